@@ -1,0 +1,1 @@
+"""Rolling forecasts, their statistical tests, losses and ranking."""

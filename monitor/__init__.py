@@ -1,0 +1,1 @@
+"""The product: books of positions, watched with `models` over `streams`."""

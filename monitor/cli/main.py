@@ -1,0 +1,60 @@
+"""The entry point: finds the subcommand, and turns a user's mistake into one message."""
+
+import importlib.util
+import os
+import sys
+
+import typer
+
+from models.errors import ModelError
+from monitor.errors import InputError
+from streams.errors import StreamError
+
+# Each is a module of this package with a function `command`. They import numpy, pandas and
+# Faust inside that function, so that --help answers at once.
+COMMANDS = (
+    "demo",
+    "check",
+    "run",
+    "replay",
+    "feed",
+    "risk",
+    "backtest",
+    "validate",
+    "fit",
+    "optimize",
+    "explain",
+    "export",
+    "prices",
+    "models",
+)
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Tailwatch: live VaR, breaches and backtests from price ticks.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name in COMMANDS:
+        if importlib.util.find_spec(f"monitor.cli.{name}"):
+            app.command(name)(importlib.import_module(f"monitor.cli.{name}").command)
+    app.callback()(lambda: None)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()(prog_name="tailwatch")
+    except (InputError, ModelError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except StreamError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1)
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""The desk file: instruments, calendars, books and their limits."""

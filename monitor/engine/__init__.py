@@ -1,0 +1,1 @@
+"""A book: prices, positions, the close, limits and incidents."""

@@ -1,0 +1,1 @@
+"""Reading price and tick files as people have them, and writing tables."""

@@ -1,0 +1,1 @@
+"""What a worker serves: metrics, the API and the live page."""

@@ -1,0 +1,1 @@
+"""The transport: messages, topics, agents, watermarks and checkpoints. Knows no risk."""
