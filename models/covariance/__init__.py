@@ -1,0 +1,1 @@
+"""Multivariate GARCH: ccc, dcc, vech, bekk and ogarch."""

@@ -1,0 +1,94 @@
+"""A portfolio-level model's state: the days on which any portfolio can be fitted."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.contract import Day, Estimates, Forecast
+from models.errors import ModelError
+from models.portfolio.forecast import PortfolioForecast, WithinDay
+from models.portfolio.history import History
+from models.portfolio.method import Method
+from models.returns import Returns
+from models.screening import (
+    check_horizon,
+    checked_day,
+    daily_values,
+    days_closed,
+    window_warnings,
+)
+
+_MOST_ESTIMATES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class PortfolioFit:
+    """Parameters are estimated on `window`, and the state is filtered through `since`.
+
+    Columns are in the order of their symbols: `order` gives the caller's column for each.
+    `first` is the row of the window at which each factor starts, and `closed` counts the days
+    since its last price.
+    """
+
+    method: Method
+    symbols: tuple[str, ...]
+    order: NDArray[np.int64]
+    window: History
+    since: History
+    first: NDArray[np.int64]
+    closed: NDArray[np.int64]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def on(cls, method: Method, returns: Returns) -> "PortfolioFit":
+        order = np.array(sorted(range(len(returns.symbols)), key=returns.symbols.__getitem__))
+        values, logs = daily_values(returns).take(order, axis=1), returns.logs[order]
+        return cls(
+            method,
+            returns.symbols,
+            order,
+            History(values, logs),
+            History(values[:0], logs),
+            (returns.spans > 0).argmax(axis=0)[order],
+            days_closed(returns)[order],
+            window_warnings(returns),
+        )
+
+    def step(self, day: Day) -> "PortfolioFit":
+        values = checked_day(day, self.symbols)[0][self.order]
+        missing = np.isnan(values)
+        row, closed = values / np.sqrt(self.closed + 1), (self.closed + 1) * missing
+        if missing.all():
+            return replace(self, closed=closed)
+        if self.method.rolls:
+            first = np.maximum(self.first - 1, 0)
+            return replace(self, window=self.window.extended(row, 1), first=first, closed=closed)
+        return replace(self, since=self.since.extended(row), closed=closed)
+
+    def forecast(self, so_far: Day | None = None, horizon: int = 1) -> Forecast:
+        check_horizon(horizon)
+        if so_far is None:
+            return PortfolioForecast(self, self.closed, horizon)
+        values, elapsed = checked_day(so_far, self.symbols)
+        if elapsed == 1:
+            return self.step(so_far).forecast(horizon=horizon)
+        values = values[self.order]
+        stale = (self.closed + elapsed) * np.isnan(values)
+        today = History(values[None] / np.sqrt(self.closed + 1), self.window.logs)
+        ahead = PortfolioForecast(self, stale, horizon, today, elapsed)
+        if self.method.recursive:
+            return ahead
+        return WithinDay(ahead, PortfolioForecast(self.step(so_far), stale, horizon), elapsed)
+
+    def estimates(self) -> Estimates:
+        """Each column as a series of its own. A wide book gives none: no forecast uses them."""
+        series = {}
+        if len(self.order) <= _MOST_ESTIMATES:
+            for column, values in zip(self.order, self.window.values.T, strict=True):
+                values = values[~np.isnan(values)]
+                with suppress(ModelError):
+                    if len(values) and np.ptp(values) > 0:
+                        series[self.symbols[column]] = self.method.estimate(values).params()
+        return Estimates(series=series)

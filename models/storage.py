@@ -1,0 +1,117 @@
+"""A fit as bytes, and back.
+
+The bytes are a signature, the format's version, a CRC-32 and a MessagePack body. A fit is a
+tree of frozen dataclasses, each stored as its tag and its fields by name. Only the classes in
+`_CLASSES` are ever built. Tags and field names are the format: a class may move or be renamed,
+and may gain a field that has a default, but a tag or a field never changes its meaning.
+"""
+
+import dataclasses
+import struct
+import zlib
+from pkgutil import resolve_name
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from models.contract import Fitted
+from models.errors import ModelError
+
+VERSION = 1
+
+_SIGNATURE = b"TWFIT"
+_HEADER = struct.Struct("<5sHI")
+_ARRAYS = {"f": "<f8", "i": "<i8", "b": "|b1"}
+_ROOTS = ("portfolio", "joint", "blend")
+_CLASSES = {
+    "portfolio": "models.portfolio.fitted:PortfolioFit",
+    "history": "models.portfolio.history:History",
+    "normal": "models.portfolio.normal:VarianceCovariance",
+    "historical": "models.portfolio.historical:Historical",
+    "ewma": "models.portfolio.ewma:Ewma",
+    "pot": "models.portfolio.pot:PeaksOverThreshold",
+    "gev": "models.portfolio.gev:BlockMaxima",
+    "garch": "models.portfolio.garch:Garch",
+    "caviar": "models.portfolio.caviar:Caviar",
+    "joint": "models.joint.fitted:JointFit",
+    "factors": "models.joint.factors:Factors",
+    "arma": "models.volatility.means:Arma",
+    "var": "models.volatility.autoregression:Autoregression",
+    "variances": "models.volatility.variances:Variances",
+    "law.normal": "models.volatility.laws:Normal",
+    "law.t": "models.volatility.laws:StudentT",
+    "law.skewt": "models.volatility.laws:SkewT",
+    "law.empirical": "models.tails.empirical:Empirical",
+    "law.spliced": "models.tails.semiparametric:SemiParametric",
+    "gpd": "models.tails.gpd:GpdTail",
+    "correlation": "models.covariance.correlation:Correlation",
+    "correlation.rule": "models.covariance.correlation:Rule",
+    "dcc": "models.covariance.dcc:DccState",
+    "matrix": "models.covariance.matrix:MatrixState",
+    "matrix.rule": "models.covariance.matrix:MatrixRule",
+    "ogarch": "models.covariance.ogarch:OgarchState",
+    "copula": "models.copulas.model:CopulaState",
+    "copula.margins": "models.copulas.margins:Margins",
+    "copula.elliptical": "models.copulas.elliptical:EllipticalCopula",
+    "copula.clayton": "models.copulas.clayton:Clayton",
+    "copula.gumbel": "models.copulas.gumbel:Gumbel",
+    "copula.frank": "models.copulas.frank:Frank",
+    "copula.sjc": "models.copulas.sjc:JoeClayton",
+}
+_TAGS = {source: tag for tag, source in _CLASSES.items()}
+
+
+def dump(fitted: Fitted) -> bytes:
+    """The fit's bytes. Draws and tables are left out: they follow from the parameters."""
+    body = msgspec.msgpack.encode(_flatten(fitted))
+    return _HEADER.pack(_SIGNATURE, VERSION, zlib.crc32(body)) + body
+
+
+def load(data: bytes) -> Fitted:
+    """The fit that `dump` stored, in this release or an earlier one."""
+    if len(data) < _HEADER.size or data[: len(_SIGNATURE)] != _SIGNATURE:
+        raise ModelError("this is not a stored fit")
+    _, version, checksum = _HEADER.unpack_from(data)
+    if version > VERSION:
+        raise ModelError(
+            f"the fit was stored in format {version} by a newer release; this one reads {VERSION}"
+        )
+    body = memoryview(data)[_HEADER.size :]
+    if version < 1 or zlib.crc32(body) != checksum:
+        raise ModelError("the stored fit is corrupt: its checksum does not match")
+    try:
+        tree = msgspec.msgpack.decode(body)
+        if tree["@"] not in _ROOTS:
+            raise KeyError(tree["@"])
+        return _build(tree)
+    except (msgspec.DecodeError, KeyError, TypeError, ValueError, RecursionError) as error:
+        raise ModelError(
+            f"the stored fit is corrupt, or comes from a newer release: {error!r}"
+        ) from error
+
+
+def _flatten(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        kind = value.dtype.kind
+        return {"#": kind, "shape": value.shape, "data": value.astype(_ARRAYS[kind]).tobytes()}
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, tuple):
+        return [_flatten(item) for item in value]
+    if dataclasses.is_dataclass(value):
+        tag = _TAGS[f"{type(value).__module__}:{type(value).__name__}"]
+        fields = dataclasses.fields(value)
+        return {"@": tag} | {field.name: _flatten(getattr(value, field.name)) for field in fields}
+    return value
+
+
+def _build(node: Any) -> Any:
+    if isinstance(node, list):
+        return tuple(_build(item) for item in node)
+    if not isinstance(node, dict):
+        return node
+    if "#" in node:
+        return np.frombuffer(node["data"], _ARRAYS[node["#"]]).reshape(node["shape"]).copy()
+    fields = {name: _build(item) for name, item in node.items() if name != "@"}
+    return resolve_name(_CLASSES[node["@"]])(**fields)

@@ -1,0 +1,1 @@
+"""Tails of a sample: empirical, generalized Pareto and extreme-value laws."""

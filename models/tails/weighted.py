@@ -1,0 +1,73 @@
+"""VaR and ES from weighted scenarios, with Euler contributions and simulation errors."""
+
+import numpy as np
+
+from models.returns import Floats
+
+BATCHES = 8
+"""Simulated scenarios come in this many independent, equal blocks."""
+
+_VAR_BAND = 0.05
+_PARTS_BAND = 0.5
+
+
+class WeightedTail:
+    """Scenarios ranked from the worst P&L up. `weights` are their probabilities.
+
+    ES is the mean loss over the worst share p. VaR is the mean loss between the shares 0.95p
+    and 1.05p, which unlike an order statistic is continuous in both P&L and weights.
+    """
+
+    def __init__(self, pnl: Floats, weights: Floats | None = None) -> None:
+        self.pnl = pnl
+        self.weights = np.full(len(pnl), 1 / len(pnl)) if weights is None else weights
+        self.order = np.argsort(pnl)
+        ranked = self.weights[self.order]
+        self._shares = np.concatenate([[0.0], np.cumsum(ranked)])
+        self._losses = np.concatenate([[0.0], np.cumsum(ranked * -pnl[self.order])])
+
+    def tail(self, p: float) -> tuple[float, float]:
+        """VaR and ES at the tail probability p."""
+        band = _VAR_BAND * min(p, 1 - p)
+        low, at, high = np.interp([p - band, p, p + band], self._shares, self._losses)
+        var = float(high - low) / (2 * band)
+        return var, max(float(at) / p, var)
+
+    def cdf(self, pnl: float) -> float:
+        middles = (self._shares[1:] + self._shares[:-1]) / 2
+        return min(float(np.interp(pnl, self.pnl[self.order], middles)), 1.0)
+
+    def focus(self, p: float) -> tuple[np.ndarray, Floats, Floats]:
+        """The scenarios behind the contributions, and their weights for VaR and for ES.
+
+        VaR's are spread over the shares 0.5p to 1.5p: single scenarios are too noisy.
+        """
+        band = _PARTS_BAND * min(p, 1 - p)
+        around = np.diff(np.clip(self._shares, p - band, p + band))
+        beyond = np.diff(np.minimum(self._shares, p))
+        used = np.flatnonzero(around + beyond)
+        return self.order[used], around[used] / (2 * band), beyond[used] / p
+
+    def batches(self, p: float) -> Floats:
+        """VaR and ES (columns) from each block of the scenarios alone (rows)."""
+        blocks = zip(np.split(self.pnl, BATCHES), np.split(self.weights, BATCHES), strict=True)
+        return np.array([WeightedTail(pnl, BATCHES * weights).tail(p) for pnl, weights in blocks])
+
+
+def standard_errors(batches: Floats) -> Floats:
+    """The standard error of the whole simulation, from its blocks' results."""
+    return batches.std(axis=0, ddof=1) / np.sqrt(len(batches))
+
+
+def summing_to(parts: Floats, total: float) -> Floats:
+    """Smoothed contributions, moved to sum to the total.
+
+    They are scaled when they are near it. Otherwise, as with a total near zero, scaling would
+    blow them up, and the gap is shared by size.
+    """
+    found, size = parts.sum(), np.abs(parts).sum()
+    if size == 0:
+        return parts
+    if abs(total - found) < 0.5 * abs(found):
+        return parts * (total / found)
+    return parts + (total - found) * np.abs(parts) / size

@@ -1,0 +1,1 @@
+"""One series at a time: means, variance recursions and innovation laws."""
