@@ -1,0 +1,61 @@
+"""From a table of closes to the returns that a model is fitted on."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from models.returns import Returns
+from monitor.errors import InputError
+from monitor.files.prices import PriceTable
+
+
+def factor_returns(
+    table: PriceTable,
+    differences: Collection[str],
+    held: Collection[str],
+    min_returns: int,
+    *,
+    window: int | None = None,
+) -> tuple[Returns, tuple[str, ...]]:
+    """The returns of every usable column, sorted by symbol, and a warning for each other one.
+
+    Row i belongs to `table.days[i + 1]`. A column is unusable if it has a price at or below
+    zero and isn't among the `differences`, or fewer than `min_returns` returns (in the last
+    `window` rows, if that is given). That is an InputError if its symbol is `held`.
+    """
+    kept, warnings = [], []
+    for symbol in sorted(table.symbols):
+        fault = _fault(table, symbol, symbol not in differences, min_returns, window)
+        if fault is None:
+            kept.append(symbol)
+        elif symbol in held:
+            raise InputError(fault)
+        else:
+            warnings.append(f"{fault}; it is not held, and is left out")
+    if not kept:
+        raise InputError(f"no instrument can be modelled: {warnings[0].partition(';')[0]}")
+    closes = table.closes[:, [table.symbols.index(symbol) for symbol in kept]]
+    logs = np.array([symbol not in differences for symbol in kept])
+    return Returns.from_closes(kept, np.ascontiguousarray(closes), logs), tuple(warnings)
+
+
+def _fault(
+    table: PriceTable, symbol: str, logs: bool, min_returns: int, window: int | None
+) -> str | None:
+    closes = table.closes[:, table.symbols.index(symbol)]
+    if logs and (low := np.flatnonzero(closes <= 0)).size:
+        return (
+            f"{symbol} is {closes[low[0]]:g} on {table.days[low[0]]}, and log returns need prices "
+            f'above zero: use --returns-of {symbol}=difference, or returns = "difference" under '
+            "[instruments] in the desk file"
+        )
+    moved = np.flatnonzero(~np.isnan(closes))[1:]
+    count = len(moved) if window is None else np.count_nonzero(moved >= len(closes) - window)
+    if count >= min_returns:
+        return None
+    where = f" in the window of {window} days" if count < len(moved) else ""
+    until = f" up to {table.days[-1]}" if len(closes) else ""
+    return (
+        f"{symbol} has {count} return{'s' * (count != 1)}{where}{until}, "
+        f"and the model needs at least {min_returns}"
+    )

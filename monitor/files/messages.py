@@ -1,0 +1,82 @@
+"""Files of ticks, positions and trades, as a stream of JSON messages."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice, pairwise
+
+import msgspec
+
+from monitor.files.dates import parse_stamp
+from monitor.files.layout import find_tables
+from monitor.files.message_tables import table_messages
+from monitor.files.options import NO_OPTIONS, ReadOptions
+from monitor.files.source import Source, open_source
+
+__all__ = ["ReadOptions", "read_messages"]
+
+Message = tuple[int, bytes]
+_LOOK_AHEAD, _BLOCK = 2_000, 10_000
+
+
+def read_messages(
+    path: str | os.PathLike[str], options: ReadOptions = NO_OPTIONS
+) -> Iterator[Message]:
+    """Each message with its line number, in the file's order unless that is newest first.
+
+    JSON lines pass through untouched. A table's bad cell is passed on as text, so that only
+    its row is rejected. A fault of the whole file raises InputError.
+    """
+    with open_source(path, streamed=True) as source:
+        if _is_json(source):
+            # A log may well start with a late message or two, which must stay late.
+            yield from _oldest_first(_json_lines(source), least_steps=3)
+            return
+        for table in find_tables(source, streamed=True)[0]:
+            yield from _oldest_first(table_messages(table, options), least_steps=1)
+
+
+def _is_json(source: Source) -> bool:
+    if source.kind != "text":
+        return False
+    starts = [line.lstrip()[:2] for line in islice(source.lines(), 50) if line.strip()]
+    if any(start[0] == "{" or start in ("[{", "[\n") for start in starts):
+        return True
+    named = source.name.lower().removesuffix(".gz").endswith((".jsonl", ".ndjson", ".json"))
+    return named and not any(start[0].isdigit() for start in starts)
+
+
+def _json_lines(source: Source) -> Iterator[Message]:
+    for number, line in enumerate(source.lines("surrogateescape"), 1):
+        if text := line.lstrip("\ufeff").strip():
+            yield number, text.encode("utf-8", "surrogateescape")
+
+
+def _oldest_first(messages: Iterator[Message], least_steps: int) -> Iterable[Message]:
+    head = list(islice(messages, _LOOK_AHEAD))
+    times = [time for _, message in head if (time := _time(message))]
+    back = sum(later < earlier for earlier, later in pairwise(times))
+    forward = sum(later > earlier for earlier, later in pairwise(times))
+    whole = chain(head, messages)
+    newest_first = back >= max(least_steps, 9 * forward) and times[-1] < times[0]
+    return _reversed(whole) if newest_first else whole
+
+
+def _time(message: bytes) -> tuple[str, str] | None:
+    try:
+        stamp = parse_stamp(str(msgspec.json.decode(message)["time"]), None)
+    except (ValueError, TypeError, KeyError, RecursionError, msgspec.MsgspecError):
+        return None
+    # A bare date stands for that day's close, after the day's other messages.
+    return (stamp.day, stamp.clock or "24") if stamp else None
+
+
+def _reversed(messages: Iterator[Message]) -> Iterator[Message]:
+    """Last to first, through a temporary file so that memory stays flat."""
+    with tempfile.TemporaryFile() as spool:
+        blocks = []
+        while block := list(islice(messages, _BLOCK)):
+            blocks.append((spool.tell(), spool.write(msgspec.msgpack.encode(block))))
+        for offset, size in reversed(blocks):
+            spool.seek(offset)
+            yield from reversed(msgspec.msgpack.decode(spool.read(size), type=list[Message]))

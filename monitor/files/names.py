@@ -1,0 +1,68 @@
+"""What columns are called, by vendors and in several languages."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from monitor.files.numbers import Cell
+from monitor.files.tables import unguarded
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+# Each list is of keys, as `key` makes them, in order of preference.
+DATE = _words(
+    "date tradedate tradingdate businessdate cobdate asofdate asof pricedate observationdate "
+    "valuationdate dates dtyyyymmdd datum fecha data tarih 日期 日付 дата تاریخ time timestamp "
+    "datetime dateandtime ts tsevent eventtime tradetime transacttime opentime gmttime utctime "
+    "localtime timeutc unixtime epoch zeit uhrzeit heure hora day dt timeperiod period"
+)
+CLOCK = _words("time timeofday timeutc localtime zeit uhrzeit heure hora")
+SYMBOL = _words(
+    "symbol ticker instrument sym tickersymbol instrumentid security securityid ric asset "
+    "underlying contract pair currencypair productid sourcekey isin"
+)
+ADJUSTED = _words("adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice")
+CLOSE = ADJUSTED + _words(
+    "close closelast closeprice closingprice closing pxlast settle settlement settlementprice "
+    "settleprice pxsettle price lastprice tradeprice midprice obsvalue schlusskurs schluss "
+    "zuletzt kurs cloture dernier cours prix cierre ultimo precio fechamento preco chiusura "
+    "prezzo slotkoers zamkniecie kapanis 收盘 收盘价 終値 종가 цена закрытие"
+)
+# These are tickers too, so they count only in a table that has no other instruments.
+MAYBE_CLOSE = _words("last mid nav px value rate level c")
+BID = _words("bid bidprice bidpx bestbid pxbid")
+ASK = _words("ask askprice askpx bestask pxask offer")
+RANGE = _words(
+    "open high low openprice highprice lowprice pxopen pxhigh pxlow first erster eroffnung hoch "
+    "tief ouverture apertura maximo minimo o h l"
+)
+NOT_PRICES = _words(
+    "volume volumen pxvolume adjvolume turnover size bidsize asksize quantity openint "
+    "openinterest change pctchange changepct dividends stocksplits year month weekday row "
+    "unnamed0 indexlevel0"
+)
+FIELDS = CLOSE + MAYBE_CLOSE + BID + ASK + RANGE + NOT_PRICES + _words("vol v")
+
+_UNIT = re.compile(r"(?<=\S)\s*(\([^()]{0,40}\)|\[[^\[\]]{0,40}\])\s*$")
+
+
+def label(cell: Cell) -> str:
+    """A name as it was written, without stray spaces and invisible marks."""
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    text = unicodedata.normalize("NFC", unguarded(cell))
+    return " ".join(re.sub("[\ufeff\u200b\u200e\u200f]", "", text).split())
+
+
+def key(cell: Cell) -> str:
+    """A name without case, accents, punctuation or a unit in brackets: "Adj. Close ($)"."""
+    text = unicodedata.normalize("NFKD", _UNIT.sub("", label(cell)[:200]).casefold())
+    return unicodedata.normalize("NFC", "".join(filter(str.isalnum, text)))
+
+
+def find(keys: list[str], wanted: Iterable[str]) -> int | None:
+    """The position of the first of the `wanted` names that is among the keys."""
+    return next((keys.index(name) for name in wanted if name in keys), None)

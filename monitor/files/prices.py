@@ -1,0 +1,154 @@
+"""Daily closes from any number of price files."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.returns import Floats
+from monitor.errors import InputError
+from monitor.files import limits
+from monitor.files.layout import find_tables
+from monitor.files.observations import Observations, read_observations
+from monitor.files.options import NO_OPTIONS, ReadOptions, settle_with
+from monitor.files.source import open_source
+
+__all__ = ["PriceTable", "ReadOptions", "read_prices"]
+
+Days = NDArray[np.datetime64]
+_SPIKE = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class PriceTable:
+    """Closes with a row for each day, ascending, and a column for each symbol; NaN if missing.
+
+    Every day has at least one price.
+    """
+
+    days: Days
+    symbols: tuple[str, ...]
+    closes: Floats
+    warnings: tuple[str, ...] = ()
+
+    def spelling(self, symbol: str) -> str | None:
+        """A symbol as the files spell it, which may be in another letter case."""
+        return next((s for s in self.symbols if s.casefold() == symbol.casefold()), None)
+
+    def select(self, symbols: Sequence[str]) -> "PriceTable":
+        """These instruments, on the days when one of them has a price."""
+        closes = self.closes[:, [self.symbols.index(symbol) for symbol in symbols]]
+        priced = ~np.isnan(closes).all(axis=1)
+        return PriceTable(self.days[priced], tuple(symbols), closes[priced], self.warnings)
+
+    def rows(self, stop: int) -> "PriceTable":
+        """The first `stop` days."""
+        return replace(self, days=self.days[:stop], closes=self.closes[:stop])
+
+
+def read_prices(
+    paths: Iterable[str | os.PathLike[str]], options: ReadOptions = NO_OPTIONS
+) -> PriceTable:
+    """Read and merge price files, or raise InputError. docs/files.md says what they may hold."""
+    warnings: list[str] = []
+    by_symbol: dict[str, list[Observations]] = {}
+    for path in paths:
+        for found in _read_file(path, options, warnings):
+            by_symbol.setdefault(found.symbol.casefold(), []).append(found)
+    if not by_symbol:
+        raise InputError("no price file is given")
+    columns = {}
+    for parts in by_symbol.values():
+        symbol = parts[0].symbol
+        if other := next((part.symbol for part in parts if part.symbol != symbol), None):
+            warnings.append(f"{symbol} and {other} are taken as one instrument")
+        columns[symbol] = _daily_closes(parts, options, warnings)
+    days = np.unique(np.concatenate([days for days, _ in columns.values()]))
+    if len(days) * len(columns) > limits.MAX_CELLS:
+        raise InputError(
+            f"the files hold {len(columns):,} instruments on {len(days):,} days, more than the "
+            f"limit of {limits.MAX_CELLS:,} closes"
+        )
+    closes = np.full((len(days), len(columns)), np.nan)
+    for column, (symbol, (own_days, prices)) in enumerate(columns.items()):
+        closes[days.searchsorted(own_days), column] = prices
+        warnings += _spikes(symbol, own_days, prices)
+    return PriceTable(days, tuple(columns), closes, tuple(dict.fromkeys(warnings)))
+
+
+def _read_file(
+    path: str | os.PathLike[str], options: ReadOptions, warnings: list[str]
+) -> list[Observations]:
+    with open_source(path) as source:
+        tables, skipped = find_tables(source)
+        warnings += skipped
+        found = [one for table in tables for one in read_observations(table, options, warnings)]
+    empty = [one for one in found if np.isnan(one.prices).all()]
+    if len(empty) == len(found):
+        raise InputError(f"{source.name} holds no prices")
+    if empty:
+        listed = ", ".join(one.symbol for one in empty)
+        warnings.append(f"{source.name}: left out for having no prices: {listed}")
+    return [one for one in found if one not in empty]
+
+
+def _daily_closes(
+    parts: list[Observations], options: ReadOptions, warnings: list[str]
+) -> tuple[Days, Floats]:
+    """One price a day from all of an instrument's observations."""
+    closing = [_closing_rows(part, warnings) for part in parts]
+    pairs = list(zip(parts, closing, strict=True))
+    days = np.concatenate([part.moments[rows] for part, rows in pairs]).astype("datetime64[D]")
+    prices = np.concatenate([part.prices[rows] for part, rows in pairs])
+    order = np.argsort(days, kind="stable")
+    days, prices = days[order], prices[order]
+    again = days[1:] == days[:-1]
+    clashes = np.flatnonzero(again & (prices[1:] != prices[:-1]))
+    if clashes.size and options.duplicates is None:
+        places = [(part.sheet, line) for part, rows in pairs for line in part.lines[rows]]
+        one, other = (
+            f"{float(prices[i])!r} ({places[order[i]][0].at(places[order[i]][1])})"
+            for i in (clashes[0], clashes[0] + 1)
+        )
+        raise InputError(
+            f"{parts[0].symbol} has two prices for {days[clashes[0]]}: {one} and {other}. "
+            + settle_with("duplicates", "first", "last")
+        )
+    keep = np.append(~again, True) if options.duplicates == "last" else np.insert(~again, 0, True)
+    return days[keep], prices[keep]
+
+
+def _closing_rows(part: Observations, warnings: list[str]) -> NDArray[np.intp]:
+    """The rows with a price; of ticks or bars, only each date's last."""
+    rows = np.flatnonzero(~np.isnan(part.prices))
+    moments = part.moments[rows]
+    if (moments == moments.astype("datetime64[D]")).all():
+        return rows
+    # Of ticks with the same stamp the later one is the newer, unless the file is newest first.
+    ordered = rows[::-1] if moments[0] > moments[-1] else rows
+    ordered = ordered[np.argsort(part.moments[ordered], kind="stable")]
+    moments = part.moments[ordered]
+    days = moments.astype("datetime64[D]")
+    same_day = days[1:] == days[:-1]
+    if not (same_day & (moments[1:] != moments[:-1])).any():
+        return rows
+    warnings.append(
+        f"{part.sheet.name} has several times on one date: the last price of each date, as the "
+        "file writes it, is taken as the close"
+    )
+    return ordered[np.append(~same_day, True)]
+
+
+def _spikes(symbol: str, days: Days, prices: Floats) -> list[str]:
+    """A warning about a close far from both its neighbours, as a slipped decimal mark leaves."""
+    if len(prices) < 3 or (prices <= 0).any():
+        return []
+    moves = np.diff(np.log(prices))
+    large = np.abs(moves) > np.log(_SPIKE)
+    lone = np.append(large[:-1] & large[1:] & (moves[:-1] * moves[1:] < 0), large[-1])
+    return [
+        f"{symbol} is {prices[i + 1]:g} on {days[i + 1]}, after {prices[i]:g}: check that price"
+        for i in np.flatnonzero(lone)[:3]
+    ]
