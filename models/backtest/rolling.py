@@ -3,14 +3,18 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from models.contract import Day, Fitted, Forecast, Model, Risk
+from models.errors import ModelError
 from models.exposures import Exposures
 from models.returns import Floats, Returns
 from models.schedule import Track, try_fit
 
+T = TypeVar("T")
 Portfolio = Callable[[int], Exposures]
 """From a row of the returns to the exposures held at the close before that day."""
 
@@ -46,9 +50,8 @@ class Scored:
 
 @dataclass(frozen=True, eq=False)
 class RolledDay:
-    """An entry for each portfolio: None if none of its instruments had a price.
-
-    `failures` are the reasons of the refits that failed since the previous RolledDay.
+    """An entry for each portfolio: None if none of its instruments had a price, or if no fit
+    gave it a forecast. `failures` are the reasons of the fits that failed since the last RolledDay.
     """
 
     row: int
@@ -64,39 +67,85 @@ def roll(
     plan: Plan,
 ) -> Iterator[RolledDay]:
     """Forecast each period for all portfolios. Raises ModelError if the first fit fails."""
-    for row, fitted, failures in walk(model, returns, plan):
-        forecast = fitted.forecast(horizon=plan.horizon)
+    walk = Walk(model, returns, plan)
+    reported = 0
+    for row in walk:
         period = returns.values[row : row + plan.horizon]
-        scored = [assess(forecast, held(row), levels, period) for held in portfolios]
-        yield RolledDay(row, scored, failures)
+        scored: list[Scored | None] = []
+        for held in portfolios:
+            try:
+                scored.append(walk.ask(partial(assess, held(row), levels, period)))
+            except ModelError:
+                scored.append(None)
+        yield RolledDay(row, scored, tuple(walk.failures[reported:]))
+        reported = len(walk.failures)
 
 
-def walk(
-    model: Model, returns: Returns, plan: Plan
-) -> Iterator[tuple[int, Fitted, tuple[str, ...]]]:
-    """Each period's first row, the fit as of the close before it, and new refit failures."""
-    track = Track(model.fit(returns.rows(plan.first - plan.window, plan.first)))
-    rows = plan.rows
-    last = rows[-1] if rows else plan.first - 1
-    pending: Fitted | str | None = None
-    failures: list[str] = []
-    for row in range(plan.first, last + 1):
-        if row in rows:
-            yield row, track.fitted, tuple(failures)
-            failures.clear()
-        if row == last:
-            return
-        if isinstance(pending, str):
-            failures.append(pending)
-            pending = None
-        track, pending = track.close(Day(returns.values[row]), pending), None
-        # A refit that starts now first shapes the forecast for the row after next.
-        if track.refit_due(plan.refit) and row + 2 <= last:
-            pending = try_fit(model, returns.rows(row + 1 - plan.window, row + 1), track.fitted)
+class Walk:
+    """A model on its way through history. Iterate for each period's first row, and then `ask`.
+
+    `failures` has a reason for each fit that failed. Raises ModelError if the first one does.
+    """
+
+    def __init__(self, model: Model, returns: Returns, plan: Plan) -> None:
+        self._model, self._returns, self._plan = model, returns, plan
+        self._track = Track(model.fit(returns.rows(plan.first - plan.window, plan.first)))
+        self._row = plan.first
+        self._forecast: Forecast | None = None
+        self._sound = True
+        self._spare: tuple[Fitted, int] | None = None
+        self.warnings = self._track.fitted.warnings
+        self.failures: list[str] = []
+
+    def __iter__(self) -> Iterator[int]:
+        plan, rows = self._plan, self._plan.rows
+        pending: Fitted | str | None = None
+        for start in rows:
+            while self._row < start:
+                self._close(pending)
+                pending = None
+                # A refit that starts at this close first shapes the forecast after the next.
+                if self._track.refit_due(plan.refit) and self._row < rows[-1]:
+                    window = self._returns.rows(self._row - plan.window, self._row)
+                    pending = try_fit(self._model, window, self._track.fitted)
+            yield start
+
+    def ask(self, question: Callable[[Forecast], T]) -> T:
+        """Put a question to the period's forecast, or failing that to the last good fit's.
+
+        A portfolio-level model estimates only when it meets the portfolio, so its refit can
+        turn out a failure here.
+        """
+        try:
+            self._forecast = self._forecast or self._track.fitted.forecast(None, self._plan.horizon)
+            return question(self._forecast)
+        except ModelError as error:
+            if self._sound:
+                self.failures.append(str(error))
+            self._sound = False
+            if self._spare is None:
+                raise
+        fitted, row = self._spare
+        for values in self._returns.values[row : self._row]:
+            fitted = fitted.step(Day(values))
+        self._spare = fitted, self._row
+        return question(fitted.forecast(None, self._plan.horizon))
+
+    def _close(self, refitted: Fitted | str | None) -> None:
+        if isinstance(refitted, str):
+            self.failures.append(refitted)
+            refitted = None
+        elif refitted is not None:
+            if self._sound:
+                self._spare = self._track.fitted, self._row
+            self._sound = True
+        self._track = self._track.close(Day(self._returns.values[self._row]), refitted)
+        self._row += 1
+        self._forecast = None
 
 
 def assess(
-    forecast: Forecast, exposures: Exposures, levels: Sequence[float], period: Floats
+    exposures: Exposures, levels: Sequence[float], period: Floats, forecast: Forecast
 ) -> Scored | None:
     """Set a forecast beside the P&L of holdings left unchanged over the `period`'s returns."""
     closed = np.isnan(period)

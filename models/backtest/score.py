@@ -45,25 +45,25 @@ def score(
         return _score(level, *table[:, ~np.isnan(table[:2]).any(axis=0)])
 
 
-def verdict(score: Score, level: float) -> str:
-    """What a score means, in one plain sentence."""
+def verdict(score: Score, level: float, unit: str = "day") -> str:
+    """What a score means, in one plain sentence. `unit` is what one forecast covers."""
     days, count = score["observations"], score["exceedances"]
     expected = days * (1 - level)
     if days == 0:
-        return "No verdict yet: no day has been scored."
+        return f"No verdict yet: no {unit} has been scored."
     facts = (
         f"the loss passed the {level * 100:g}% VaR on {count:,} of {days:,} "
-        f"day{'s' * (days != 1)}, where about {expected:,.{1 if expected < 100 else 0}f} "
+        f"{unit}{'s' * (days != 1)}, where about {expected:,.{(expected < 100) + (expected < 0.1)}f} "
         "would be expected"
     )
     if score["passed"] is None:
-        return f"Too few days to judge: {facts}."
+        return f"Too few {unit}s to judge: {facts}."
     if "kupiec" in score["failed"]:
         return f"Fails, {'understating' if count > expected else 'overstating'} risk: {facts}."
     if "independence" in score["failed"]:
-        return f"Fails: {facts}, and one such day changed the odds of the next too much."
+        return f"Fails: {facts}, and one such {unit} changed the odds of the next too much."
     if score["failed"]:
-        return f"Fails: {facts}, and those days could be foreseen from earlier ones or the VaR."
+        return f"Fails: {facts}, and those {unit}s could be foreseen from earlier ones or the VaR."
     if score["zone"] != "green":
         return f"Passes, but in the {score['zone']} zone: {facts}."
     return f"Passes: {facts}."

@@ -2,14 +2,17 @@
 
 import json
 import math
+import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, TextIO
 
 import typer
 
+from monitor.errors import InputError
 from monitor.files.tables import write_csv
 
 
@@ -64,7 +67,7 @@ def printable(text: str) -> str:
 
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Give a function to call with the work done so far.
+    """Give a function to call with each amount of work that gets done.
 
     A terminal gets a bar. A log gets a line every ten seconds, and so none for quick work.
     """
@@ -74,19 +77,54 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
         with Progress(console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task(label, total=total)
-            yield lambda done: bar.update(task, completed=done)
+            yield lambda done: bar.advance(task, done)
         return
     from time import monotonic
 
-    due = monotonic() + 10
+    due, done = monotonic() + 10, 0
 
-    def report(done: int) -> None:
-        nonlocal due
+    def report(more: int) -> None:
+        nonlocal due, done
+        done += more
         if monotonic() >= due:
             due = monotonic() + 10
             print(f"{label}: {done / total:.0%}", file=sys.stderr)
 
     yield report
+
+
+def check_writable(outputs: Mapping[str, Path | None], inputs: Sequence[Path]) -> None:
+    """Refuse before the work starts an output, by its flag, that would fail or replace an input."""
+    taken = {path.resolve(): "an input" for path in inputs}
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        if path.resolve() in taken:
+            raise InputError(f"{flag} {path} is also {taken[path.resolve()]}: choose another name")
+        taken[path.resolve()] = f"the file of {flag}"
+        if os.path.isdir(path) or not os.path.isdir(path.parent):
+            fault = "is a folder" if os.path.isdir(path) else "is in a folder that doesn't exist"
+            raise InputError(f"{flag} {path} {fault}")
+        if not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
+            raise InputError(f"{flag} {path} can't be written: permission denied")
+
+
+@contextmanager
+def written(path: Path) -> Iterator[TextIO]:
+    """A text file that replaces an older one only once it is complete."""
+    # A device or a link, such as /dev/stdout, must be written through.
+    direct = os.path.islink(path) or (os.path.exists(path) and not os.path.isfile(path))
+    draft = path if direct else path.with_name(f".{os.getpid()}.tailwatch.part")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as stream:
+            yield stream
+        if not direct:
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path} can't be written: {error.strerror}") from None
+    finally:
+        if not direct:
+            draft.unlink(missing_ok=True)
 
 
 def _strict(value: object) -> object:

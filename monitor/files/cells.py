@@ -12,7 +12,7 @@ from monitor.files.dates import day_and_month, is_stamp
 from monitor.files.layout import Batch, Table
 from monitor.files.names import label
 from monitor.files.numbers import Cell, is_missing, is_number, parse_numbers
-from monitor.files.options import settle_with
+from monitor.files.options import ReadOptions, settle_with
 from monitor.files.stamps import parse_stamps, stamp_cells
 
 Moments = NDArray[np.datetime64]
@@ -57,6 +57,11 @@ def require_dates(
     """Refuse a row that has a value and no date."""
     if (undated := np.flatnonzero(used & np.isnat(when))).size:
         raise InputError(f"{table.cell_at(lines[undated[0]], column)}: the date is missing")
+
+
+def one_a_day(again: NDArray[np.bool_], options: ReadOptions) -> NDArray[np.bool_]:
+    """Which rows to keep, in date order. `again` marks each whose next has the same date."""
+    return np.append(~again, True) if options.duplicates == "last" else np.insert(~again, 0, True)
 
 
 def shown(cell: Cell) -> str:

@@ -20,8 +20,9 @@ def factor_returns(
     """The returns of every usable column, sorted by symbol, and a warning for each other one.
 
     Row i belongs to `table.days[i + 1]`. A column is unusable if it has a price at or below
-    zero and isn't among the `differences`, or fewer than `min_returns` returns (in the last
-    `window` rows, if that is given). That is an InputError if its symbol is `held`.
+    zero and isn't among the `differences`, or fewer than `min_returns` returns. That is an
+    InputError if its symbol is `held`. With `window`, only that many last returns are judged,
+    and an earlier price that has no logarithm counts as missing.
     """
     kept, warnings = [], []
     for symbol in sorted(table.symbols):
@@ -36,6 +37,7 @@ def factor_returns(
         raise InputError(f"no instrument can be modelled: {warnings[0].partition(';')[0]}")
     closes = table.closes[:, [table.symbols.index(symbol) for symbol in kept]]
     logs = np.array([symbol not in differences for symbol in kept])
+    closes[logs & (closes <= 0)] = np.nan
     return Returns.from_closes(kept, np.ascontiguousarray(closes), logs), tuple(warnings)
 
 
@@ -43,14 +45,15 @@ def _fault(
     table: PriceTable, symbol: str, logs: bool, min_returns: int, window: int | None
 ) -> str | None:
     closes = table.closes[:, table.symbols.index(symbol)]
-    if logs and (low := np.flatnonzero(closes <= 0)).size:
+    first = 0 if window is None else max(len(closes) - window - 1, 0)
+    if logs and (low := first + np.flatnonzero(closes[first:] <= 0)).size:
         return (
             f"{symbol} is {closes[low[0]]:g} on {table.days[low[0]]}, and log returns need prices "
             f'above zero: use --returns-of {symbol}=difference, or returns = "difference" under '
             "[instruments] in the desk file"
         )
-    moved = np.flatnonzero(~np.isnan(closes))[1:]
-    count = len(moved) if window is None else np.count_nonzero(moved >= len(closes) - window)
+    moved = np.flatnonzero(closes > 0 if logs else ~np.isnan(closes))[1:]
+    count = np.count_nonzero(moved > first)
     if count >= min_returns:
         return None
     where = f" in the window of {window} days" if count < len(moved) else ""

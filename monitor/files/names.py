@@ -44,6 +44,7 @@ NOT_PRICES = _words(
     "openinterest change pctchange changepct dividends stocksplits year month weekday row "
     "unnamed0 indexlevel0"
 )
+ROW_NUMBERS = ("", *_words("index id no n obs row unnamed0"))
 FIELDS = CLOSE + MAYBE_CLOSE + BID + ASK + RANGE + NOT_PRICES + _words("vol v")
 
 _UNIT = re.compile(r"(?<=\S)\s*(\([^()]{0,40}\)|\[[^\[\]]{0,40}\])\s*$")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from models.returns import Floats
 from monitor.errors import InputError
 from monitor.files import limits
+from monitor.files.cells import one_a_day
 from monitor.files.layout import find_tables
 from monitor.files.observations import Observations, read_observations
 from monitor.files.options import NO_OPTIONS, ReadOptions, settle_with
@@ -19,6 +20,10 @@ __all__ = ["PriceTable", "ReadOptions", "read_prices"]
 
 Days = NDArray[np.datetime64]
 _SPIKE = 5.0
+
+
+class DuplicateDate(InputError):
+    """An instrument has two different prices on one date."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +54,10 @@ class PriceTable:
 
 
 def read_prices(
-    paths: Iterable[str | os.PathLike[str]], options: ReadOptions = NO_OPTIONS
+    paths: Iterable[str | os.PathLike[str]],
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    check_spikes: bool = True,
 ) -> PriceTable:
     """Read and merge price files, or raise InputError. docs/files.md says what they may hold."""
     warnings: list[str] = []
@@ -74,7 +82,8 @@ def read_prices(
     closes = np.full((len(days), len(columns)), np.nan)
     for column, (symbol, (own_days, prices)) in enumerate(columns.items()):
         closes[days.searchsorted(own_days), column] = prices
-        warnings += _spikes(symbol, own_days, prices)
+        if check_spikes:
+            warnings += _spikes(symbol, own_days, prices)
     return PriceTable(days, tuple(columns), closes, tuple(dict.fromkeys(warnings)))
 
 
@@ -112,11 +121,11 @@ def _daily_closes(
             f"{float(prices[i])!r} ({places[order[i]][0].at(places[order[i]][1])})"
             for i in (clashes[0], clashes[0] + 1)
         )
-        raise InputError(
+        raise DuplicateDate(
             f"{parts[0].symbol} has two prices for {days[clashes[0]]}: {one} and {other}. "
             + settle_with("duplicates", "first", "last")
         )
-    keep = np.append(~again, True) if options.duplicates == "last" else np.insert(~again, 0, True)
+    keep = one_a_day(again, options)
     return days[keep], prices[keep]
 
 

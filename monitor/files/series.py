@@ -221,7 +221,7 @@ def _holds_numbers(table: Table, column: int) -> bool:
 
 def _counts_rows(table: Table, column: int) -> bool:
     """Whether a column is the row numbers that pandas and R write first."""
-    if column > 0 or table.keys[column] not in ("", "index", "id", "no", "n", "row", "unnamed0"):
+    if column > 0 or table.keys[column] not in names.ROW_NUMBERS:
         return False
     return all(names.label(cell).isdigit() for cell in table.values(column))
 

@@ -96,7 +96,7 @@ def open_source(path: str | os.PathLike[str], *, streamed: bool = False) -> Iter
 
 def _seekable(name: str, stack: ExitStack, streamed: bool) -> IO[bytes]:
     try:
-        file = stack.enter_context(Path(name).open("rb"))
+        file = stack.enter_context(Path(name).open("rb"))  # noqa: SIM115
     except FileNotFoundError:
         raise InputError(f"{name}: no such file") from None
     except IsADirectoryError:

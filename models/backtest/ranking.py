@@ -1,0 +1,109 @@
+"""Putting models in order: first by the gate, then by a loss."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.backtest import losses
+from models.backtest.records import Record
+from models.backtest.score import Score, score
+from models.returns import Floats
+
+CONFIDENCE = 0.90
+_MIN_DAYS_FOR_SET = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """One model's place at one level.
+
+    `in_confidence_set` is None where the models can't be compared day by day, and
+    `sener_share` is the model's share of all the models' penalty measures.
+    """
+
+    model: str
+    level: float
+    rank: int
+    score: Score
+    in_confidence_set: bool | None
+    sener_share: float | None
+
+
+def rank(records: Mapping[str, Record], column: int, level: float, loss: str) -> list[Standing]:
+    """Models that pass come first, each group by `loss`. `column` is the level's in the records.
+
+    A model that missed days comes after those that didn't, since its loss is over other days.
+    """
+    scores = {
+        model: score(
+            r.pnl, r.var[:, column], r.es[:, column], level,
+            gross=r.gross, probabilities=r.probabilities,
+        )
+        for model, r in records.items()
+    }  # fmt: skip
+
+    def place(model: str) -> tuple[bool, bool, float]:
+        value = scores[model]["losses"][loss]
+        missed = records[model].missed > 0
+        return not scores[model]["passed"], missed, math.inf if value is None else value
+
+    whole = {model: record for model, record in records.items() if not record.missed}
+    members = _members(whole, column, level, loss)
+    penalties = {model: found["losses"]["sener"] for model, found in scores.items()}
+    total = sum(penalty or 0.0 for penalty in penalties.values())
+    return [
+        Standing(
+            model,
+            level,
+            position,
+            scores[model],
+            members.get(model),
+            penalties[model] / total if total and penalties[model] is not None else None,
+        )
+        for position, model in enumerate(sorted(records, key=place), 1)
+    ]
+
+
+def confidence_set(daily: Floats) -> list[bool]:
+    """Which columns of daily losses can't be told from the best (Hansen, Lunde and Nason 2011)."""
+    from arch.bootstrap import MCS
+
+    scaled = daily / (np.abs(daily).mean() or 1.0)
+    # Models with the same losses have no variance between them, so they enter as one.
+    same = [
+        next(j for j in range(i + 1) if np.allclose(scaled[:, i], scaled[:, j], 1e-9, 1e-12))
+        for i in range(daily.shape[1])
+    ]
+    distinct = sorted(set(same))
+    if len(distinct) == 1:
+        return [True] * len(same)
+    block = max(round(len(daily) ** (1 / 3)), 2)
+    test = MCS(scaled[:, distinct], 1 - CONFIDENCE, reps=1000, block_size=block, seed=2011)
+    test.compute()
+    included = {distinct[int(i)] for i in test.included}  # type: ignore[call-overload]
+    return [twin in included for twin in same]
+
+
+def _members(
+    records: Mapping[str, Record], column: int, level: float, loss: str
+) -> dict[str, bool]:
+    daily = {model: _daily(record, column, level, loss) for model, record in records.items()}
+    daily = {model: days for model, days in daily.items() if np.isfinite(days).all()}
+    pnl = [records[model].pnl for model in daily]
+    if len(pnl) < 2 or len(pnl[0]) < _MIN_DAYS_FOR_SET:
+        return {}
+    if not all(np.array_equal(pnl[0], other) for other in pnl):
+        return {}
+    return dict(zip(daily, confidence_set(np.column_stack([*daily.values()])), strict=True))
+
+
+def _daily(record: Record, column: int, level: float, loss: str) -> Floats:
+    """Şener's measure is no sum over days, so the quantile loss stands in for it."""
+    pnl, var = record.pnl, record.var[:, column]
+    if loss == "fz0":
+        return losses.fz0_loss(pnl, var, record.es[:, column], level)
+    if loss == "lopez":
+        return losses.lopez_loss(pnl, var, record.gross)
+    return losses.quantile_loss(pnl, var, level)

@@ -1,0 +1,39 @@
+"""`tailwatch models`: the catalogue."""
+
+from monitor.cli.output import Format, FormatOption, print_csv, print_json
+
+
+def command(output: FormatOption = Format.table) -> None:
+    """List the models and their options."""
+    from models.catalogue import ALL, CATALOGUE, MGARCH28
+
+    options = {
+        name: [
+            {"name": o.name, "default": o.default, "values": o.allowed, "summary": o.summary}
+            for o in entry.options
+        ]
+        for name, entry in CATALOGUE.items()
+    }
+    if output is Format.json:
+        models = [
+            {"name": n, "summary": e.summary, "options": options[n]} for n, e in CATALOGUE.items()
+        ]
+        print_json({"models": models, "sets": {"all": ALL, "mgarch28": MGARCH28}})
+    elif output is Format.csv:
+        rows = [
+            [name, *row]
+            for name, entry in CATALOGUE.items()
+            for row in (["", "", "", entry.summary], *(o.values() for o in options[name]))
+        ]
+        print_csv(rows, ["model", "option", "default", "values", "summary"])
+    else:
+        print("A spec is NAME or NAME:key=value,key=value, as in garch:vol=gjr,dist=t.")
+        for name, entry in CATALOGUE.items():
+            print(f"\n{name}: {entry.summary}")
+            for option in entry.options:
+                default = f" (default {option.default})" if option.default else ""
+                print(f"    {f'{option.name}={option.allowed}':<34}  {option.summary}{default}")
+        print(
+            f"\n`backtest --model` also takes `all`, which is {len(ALL)} specs that cover every "
+            f"model,\nand `mgarch28`, the {len(MGARCH28)} classic multivariate GARCH specs."
+        )

@@ -1,0 +1,1 @@
+"""Results for people: figures as text, and self-contained HTML reports."""

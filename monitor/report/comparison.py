@@ -1,0 +1,71 @@
+"""A finished backtest, and what it comes to in plain words."""
+
+from dataclasses import dataclass
+
+from models.backtest.ranking import CONFIDENCE, Standing
+from models.backtest.records import Record
+from models.backtest.rolling import Plan
+from models.backtest.score import verdict
+from monitor.files.prices import Days
+from monitor.report.wording import LOSSES, counted, percent
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`days` dates the rows of the records, and `portfolio` says in words what was held.
+
+    `standings` has each level's models in order of rank. `refused` are the models with no
+    record, and why.
+    """
+
+    days: Days
+    plan: Plan
+    portfolio: str
+    loss: str
+    records: dict[str, Record]
+    standings: dict[float, list[Standing]]
+    refused: dict[str, str]
+    warnings: tuple[str, ...]
+
+    @property
+    def span(self) -> tuple[str, str]:
+        """The first and the last day that was forecast."""
+        rows = self.plan.rows
+        return str(self.days[rows[0]]), str(self.days[rows[-1] + self.plan.horizon - 1])
+
+    def setting(self) -> str:
+        plan = self.plan
+        what = "One-day forecasts"
+        if plan.horizon > 1:
+            what = f"Forecasts for {plan.horizon}-day periods that don't overlap,"
+        return (
+            f"{what} from {self.span[0]} to {self.span[1]}, with a window of {plan.window:,} "
+            f"returns and a refit every {counted(plan.refit, 'day').removeprefix('1 ')}."
+        )
+
+    def verdict(self, standing: Standing) -> str:
+        return verdict(standing.score, standing.level, "period" if self.plan.horizon > 1 else "day")
+
+    def conclusion(self, level: float) -> str:
+        """Which model to trust at a level."""
+        best, *others = standings = self.standings[level]
+        if not others or best.score["passed"] is None:
+            return self.verdict(best)
+        passing = [standing for standing in standings if standing.score["passed"]]
+        loss = f"lowest {LOSSES[self.loss]} loss"
+        if not passing:
+            return (
+                f"None of the {len(standings)} models passes at {percent(level)}, so trust none "
+                f"of them as it stands; {best.model} has the {loss}."
+            )
+        if len(passing) == 1:
+            return f"Only {best.model} passes at {percent(level)}, of {len(standings)} models."
+        text = (
+            f"{len(passing)} of {len(standings)} models pass at {percent(level)}, and of those "
+            f"{best.model} has the {loss}."
+        )
+        if not best.in_confidence_set:
+            return text
+        if tied := sum(bool(standing.in_confidence_set) for standing in passing[1:]):
+            return f"{text} Its lead over {tied} of them may be chance."
+        return f"{text} Its lead is clear at {percent(CONFIDENCE)} confidence."
