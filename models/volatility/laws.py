@@ -142,3 +142,12 @@ class Scaled:
 def elliptical_margin(nu: float) -> Normal | StudentT:
     """One coordinate of a multivariate t, or with ν infinite of a multivariate normal."""
     return Normal() if math.isinf(nu) else StudentT(nu)
+
+
+def tabulated_ppf(law: Law, u: Floats) -> Floats:
+    """Many quantiles at once, from a table over the log-odds: a t quantile is slow to compute."""
+    reach, cells = 24.0, 4096
+    table = law.ppf(special.expit(np.linspace(-reach, reach, cells + 1)))
+    place = np.clip((np.log(u / (1 - u)) / reach + 1) * (cells / 2), 0, cells - 1e-9)
+    cell = place.astype(np.intp)
+    return table[cell] + (place - cell) * np.diff(table)[cell]

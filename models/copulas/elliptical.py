@@ -1,0 +1,120 @@
+"""The Gaussian and t copulas, with constant or dynamic correlations.
+
+Scores are the normal or t quantiles of the probability transforms, scaled to a variance of 1.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from models.copulas.margins import Margins
+from models.covariance.correlation import Correlation
+from models.covariance.dcc import rule_params, shock_paths
+from models.covariance.likelihood import log_density
+from models.draws import power_of_two
+from models.joint.importance import Sampler
+from models.joint.normals import plain_draws
+from models.joint.state import Draws, Frame
+from models.repricing import Scenarios
+from models.returns import Floats
+from models.volatility.laws import elliptical_margin
+
+_NARROW = 32
+
+
+@dataclass(frozen=True, eq=False)
+class EllipticalCopula:
+    """ν is infinite for the Gaussian copula."""
+
+    correlation: Correlation
+    nu: float
+
+    @property
+    def family(self) -> str:
+        return "gaussian" if math.isinf(self.nu) else "t"
+
+    @property
+    def moves(self) -> bool:
+        return self.correlation.rule.moves
+
+    def params(self) -> dict[str, float]:
+        return rule_params(self.correlation.rule, self.nu)
+
+    def step(self, u: Floats, rest: Floats | None) -> "EllipticalCopula":
+        scores = elliptical_margin(self.nu).ppf(u)
+        return replace(self, correlation=self.correlation.step(scores, rest))
+
+    def pair_density(self, u: Floats, pair: tuple[int, int]) -> Floats:
+        """The log density of two factors' copula at each row of u."""
+        margin, rho = elliptical_margin(self.nu), self.correlation.matrix[pair]
+        x, y = scores = margin.ppf(u).T
+        squares = (x * x - 2 * rho * x * y + y * y) / (1 - rho * rho)
+        log_roots = np.array(math.log1p(-rho * rho) / 2)
+        joint = log_density(log_roots, squares, np.full(len(u), 2), self.nu)
+        return joint - margin.logpdf(scores).sum(axis=0)
+
+    def tail_dependence(self) -> tuple[Floats, Floats]:
+        """Each pair's, lower and upper: 2·T_{ν+1}(−√((ν+1)(1−ρ)/(1+ρ))), and 0 if Gaussian."""
+        rho = np.clip(self.correlation.matrix, 1e-15 - 1, 1)
+        both = np.eye(len(rho))
+        if not math.isinf(self.nu):
+            both = 2 * special.stdtr(self.nu + 1, -np.sqrt((self.nu + 1) * (1 - rho) / (1 + rho)))
+        return both, both
+
+    def outlook(self, frame: Frame, margins: Margins, count: int) -> "CopulaOutlook":
+        width = len(margins.laws)
+        count = count or automatic_draws(width)
+        sampler = Sampler(self.correlation.matrix, self.nu, count, singles=width <= _NARROW)
+        return CopulaOutlook(frame, margins, sampler)
+
+    def paths(self, margins: Margins, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        return residual_paths(self.correlation, self.nu, margins, count, rng)
+
+
+def residual_paths(
+    correlation: Correlation, nu: float, margins: Margins, count: int, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Day after day, standardized residuals on `count` paths."""
+    rows = np.arange(len(margins.laws))
+    for scores in shock_paths(correlation, nu, count, rng):
+        yield margins.from_scores(scores.T.copy(), nu, rows, 0.0 * rows, 1.0 + 0 * rows).T
+
+
+def automatic_draws(width: int) -> int:
+    """Enough for an error under 0.5% in a narrow book; in a wide one, what a refresh can afford."""
+    if width <= _NARROW:
+        return 2**12 if width <= 2 else 2**13 if width <= 6 else 2**14
+    return max(power_of_two(2**18 / width), 2**10)
+
+
+@dataclass(frozen=True, eq=False)
+class CopulaOutlook:
+    """Returns are `frame.centre` + `frame.stretch` × standardized residuals."""
+
+    frame: Frame
+    margins: Margins
+    sampler: Sampler
+
+    def covariance(self) -> Floats:
+        """The volatilities with the copula's correlations, which are close to the returns' own."""
+        return self.sampler.correlation * np.outer(self.frame.stretch, self.frame.stretch)
+
+    def plain(self) -> Floats:
+        scores = plain_draws(self.sampler.correlation, self.sampler.nu).T.copy()
+        return self._returns(scores, np.arange(len(scores)))
+
+    def draws(self, slopes: Floats, held: np.ndarray) -> Draws:
+        scores, weights = self.sampler.aimed(slopes * self.frame.stretch, held)
+        return Draws(Scenarios(self._returns(scores, held), self.frame.logs[held]), weights, held)
+
+    def linear(self, slopes: Floats) -> None:
+        return None
+
+    def _returns(self, scores: Floats, rows: np.ndarray) -> Floats:
+        frame = self.frame
+        return self.margins.from_scores(
+            scores, self.sampler.nu, rows, frame.centre, frame.stretch
+        ).T

@@ -1,0 +1,51 @@
+"""The outlook of a model whose next returns are multivariate normal or t."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from models.joint.importance import Sampler
+from models.joint.normals import correlation_of, plain_draws
+from models.joint.state import Draws, Frame
+from models.repricing import Scenarios
+from models.returns import Floats
+from models.volatility.laws import Law, Scaled, elliptical_margin
+
+# Few are needed: they measure only how far repricing is from the exact, linear answer.
+_DRAWS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class EllipticalOutlook:
+    """Residuals with the covariance `h` and ν degrees of freedom, infinite for a normal law."""
+
+    frame: Frame
+    h: Floats
+    nu: float
+
+    def covariance(self) -> Floats:
+        return self._covariance.copy()
+
+    def plain(self) -> Floats:
+        return self.frame.centre + plain_draws(self._covariance, self.nu)
+
+    def draws(self, slopes: Floats, held: np.ndarray) -> Draws:
+        sizes = np.sqrt(np.diag(self._covariance))
+        points, weights = self._sampler.aimed(slopes * sizes, held)
+        points *= sizes[held, None]
+        points += self.frame.centre[held, None]
+        return Draws(Scenarios(points.T, self.frame.logs[held]), weights, held)
+
+    def linear(self, slopes: Floats) -> Law | None:
+        spread = math.sqrt(max(slopes @ self._covariance @ slopes, 0))
+        return Scaled(elliptical_margin(self.nu), float(slopes @ self.frame.centre), spread)
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        return self.h * np.outer(self.frame.stretch, self.frame.stretch)
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(correlation_of(self.h), self.nu, _DRAWS)

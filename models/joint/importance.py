@@ -1,0 +1,103 @@
+"""Importance sampling of a normal or t law, aimed at one portfolio's losses.
+
+A t vector is a normal vector Y times a common stretch. Y is drawn from a mixture: some draws are
+left alone, most are moved along the direction in which the portfolio loses, and in a narrow book
+some are moved up or down one factor, since a heavy tail lets one factor do the damage alone.
+Large stretches are drawn more often too. Each draw's weight undoes all this. The draws move
+smoothly with the portfolio, and do not depend on the level that is asked for.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import special
+
+from models import draws
+from models.joint.normals import normal_points, root, t_stretch
+from models.returns import Floats
+
+# How far the draws move along the portfolio's direction, in standard deviations, and their shares.
+_MOVES = np.array([0.0, -1.9, -3.2])
+_SHARES = np.array([0.125, 0.5, 0.375])
+_SINGLE_MOVE = 3.3
+_SINGLE_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class _Design:
+    """For each draw: its place along the direction, the factor it moves and by how much."""
+
+    along: Floats
+    factor: np.ndarray
+    move: Floats
+    stretch: Floats
+    weights: Floats
+
+
+@lru_cache(maxsize=16)
+def _design(count: int, width: int, nu: float, singles: float, seed: int) -> _Design:
+    (first, second), _ = normal_points(count, width, seed)
+    edges = np.concatenate([[0], np.cumsum(_SHARES) * (1 - singles), [1]])
+    part = np.searchsorted(edges[:-1], first) - 1
+    within = (first - edges[part]) / (edges[part + 1] - edges[part])
+    single = part == len(_SHARES)
+    cell, inside = np.divmod(within * 2 * width, 1)
+    along = special.ndtri(np.clip(np.where(single, inside, within), 1e-12, 1 - 1e-12))
+    along += np.append(_MOVES, 0)[part]
+    move = _SINGLE_MOVE * single * (2 * (cell % 2) - 1)
+    power = 1 + 7 / nu
+    stretch = np.ones(count) if math.isinf(nu) else t_stretch(nu, second**power)
+    weights = power * second ** (power - 1) / count
+    return _Design(along, (cell // 2).astype(np.intp), move, stretch, weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """Draws of variance 1 with these correlations. `singles` asks for moves of single factors."""
+
+    correlation: Floats
+    nu: float
+    count: int
+    singles: bool = False
+
+    @cached_property
+    def _base(self) -> Floats:
+        width = len(self.correlation)
+        return root(self.correlation) @ normal_points(self.count, width, draws.SEED)[1]
+
+    def aimed(self, slopes: Floats, held: np.ndarray) -> tuple[Floats, Floats]:
+        """Draws (columns) of the factors `held` (rows), and their probabilities."""
+        width = len(slopes)
+        singles = _SINGLE_SHARE if self.singles and width > 1 else 0.0
+        design = _design(self.count, width, self.nu, singles, draws.SEED)
+        direction, response = self._direction(slopes, held)
+        rows = slice(None) if singles or len(held) == width else held
+        base = self._base[rows]
+        points = np.multiply.outer(response[rows], design.along - direction[rows] @ base)
+        points += base
+        along, odds = design.along, 0.0
+        if singles:
+            points += self._single_moves(design)
+            along = along + design.move * response[design.factor]
+            swing = np.cosh(_SINGLE_MOVE * points).mean(axis=0)
+            odds = singles * math.exp(-(_SINGLE_MOVE**2) / 2) * swing
+            points = points if len(held) == width else points[held]
+        moved = np.exp(np.multiply.outer(_MOVES, along) - _MOVES[:, None] ** 2 / 2)
+        points *= design.stretch
+        return points, design.weights / ((1 - singles) * (_SHARES @ moved) + odds)
+
+    def _single_moves(self, design: _Design) -> Floats:
+        return self.correlation[:, design.factor] * design.move
+
+    def _direction(self, slopes: Floats, held: np.ndarray) -> tuple[Floats, Floats]:
+        """The slopes scaled to a variance of 1, and each factor's covariance with them."""
+        direction = slopes / (np.abs(slopes).max() or 1)
+        response = self.correlation @ direction
+        if not direction @ response > 1e-14:
+            # With no first-order risk any direction will do.
+            direction = np.eye(1, len(slopes), held[0])[0]
+            response = self.correlation[held[0]]
+        size = math.sqrt(direction @ response)
+        return direction / size, response / size

@@ -1,0 +1,127 @@
+"""The stages of a joint model's fit: factors, then means and margins, then their dependence."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from models.blas import one_thread
+from models.errors import ModelError
+from models.joint.factors import Factors
+from models.joint.fitted import JointFit, Mean
+from models.joint.state import State
+from models.returns import Floats, Returns
+from models.screening import daily_values, days_closed, window_warnings
+from models.volatility.autoregression import fit_autoregression
+from models.volatility.fit import SeriesFit, mostly_unchanged, shared_fit
+from models.volatility.means import Arma
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    """The factors after their means and margins, on the days when any of them was open.
+
+    `e` are residuals, NaN where closed. `warnings` is for the later stages to add to.
+    """
+
+    names: tuple[str, ...]
+    mean: Mean
+    fits: list[SeriesFit]
+    e: Floats
+    warnings: list[str]
+
+    def laid_out(self, pick: Callable[[SeriesFit], Floats]) -> Floats:
+        """Something that each fit has for its open days, as days × factors."""
+        table = np.full(self.e.shape[::-1], np.nan)
+        table[~np.isnan(self.e.T)] = np.concatenate([pick(fit) for fit in self.fits])
+        return table.T.copy()
+
+    @cached_property
+    def z(self) -> Floats:
+        return self.laid_out(lambda fit: fit.z)
+
+
+@dataclass(frozen=True, eq=False)
+class Joined:
+    """The fitted dependence. What only a report needs is computed when it is called for.
+
+    `days` gives each day's joint log-likelihood at the coordinates of the last stage, which were
+    estimated as `x` between `lower` and `upper`; `named` turns them into parameters.
+    `loglik` is the whole model's, `size` counts its parameters beyond the margins', and `path`
+    gives each day's variances and mean correlation where the margins don't.
+    """
+
+    state: State
+    loglik: Callable[[], float]
+    size: int
+    x: Floats
+    lower: Floats
+    upper: Floats
+    days: Callable[[Floats], Floats]
+    named: Callable[[Floats], dict[str, float]]
+    path: Callable[[], tuple[Floats | None, Floats | None]] = lambda: (None, None)
+    candidates: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointModel:
+    """A joint model. With `vol` "constant" the margins are means alone."""
+
+    vol: str = "constant"
+    dist: str = "normal"
+    mean: str = "constant"
+    lags: int | str = "aic"
+    exog: str = ""
+
+    @property
+    def min_returns(self) -> int:
+        return 100
+
+    def join(self, margins: Filtered) -> Joined:
+        """Fit the factors' dependence, or raise ModelError."""
+        raise NotImplementedError
+
+    def fit(self, returns: Returns) -> JointFit:
+        return self.stages(returns)[0]
+
+    @one_thread()
+    def stages(self, returns: Returns) -> tuple[JointFit, Filtered | None, Joined | None]:
+        factors = Factors.of(returns)
+        closed, warnings = days_closed(returns)[factors.source], window_warnings(returns)
+        if not factors.names:
+            return JointFit(factors, closed, None, None, warnings), None, None
+        values = daily_values(returns).take(factors.source, axis=1)
+        margins = self._filtered(values[~np.isnan(values).all(axis=1)], factors)
+        joined = self.join(margins)
+        warnings += tuple(margins.warnings)
+        return JointFit(factors, closed, margins.mean, joined.state, warnings), margins, joined
+
+    def _filtered(self, values: Floats, factors: Factors) -> Filtered:
+        series, mean, autoregression = values, self.mean, None
+        if mean == "var":
+            autoregression, series = fit_autoregression(values, self.lags, self._exogenous(factors))
+            mean = "zero"
+        opened = ~np.isnan(values.T)
+        fits, warnings = [], []
+        for name, raw, y, rows in zip(factors.names, values.T, series.T, opened, strict=True):
+            dist = "normal" if self.vol == "constant" else self.dist
+            if dist != "normal" and mostly_unchanged(raw[rows]):
+                dist = "normal"
+                warnings.append(f"{name} is too often unchanged for a t law: its margin is normal")
+            try:
+                fits.append(shared_fit(y[rows], self.vol, dist, mean))
+            except ModelError as error:
+                raise ModelError(f"{name} cannot be fitted: {error}") from error
+        e = np.full(opened.shape, np.nan)
+        e[opened] = np.concatenate([fit.e for fit in fits])
+        return Filtered(factors.names, autoregression or Arma.of(fits), fits, e.T.copy(), warnings)
+
+    def _exogenous(self, factors: Factors) -> np.ndarray:
+        exogenous = np.zeros(len(factors.names) + 1, dtype=bool)
+        whole = self.exog in factors.symbols
+        for symbol in [self.exog] if whole else filter(None, self.exog.split("+")):
+            if symbol not in factors.symbols:
+                raise ModelError(f"exog names {symbol}, which is not among the instruments")
+            exogenous[factors.column[factors.symbols.index(symbol)]] = True
+        return exogenous[:-1]

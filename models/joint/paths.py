@@ -1,0 +1,62 @@
+"""The outlook over several days: paths simulated through the model's recursions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from models import draws
+from models.joint.normals import plain_count
+from models.joint.state import Draws, Frame, State
+from models.repricing import Scenarios
+from models.returns import Floats
+from models.tails.weighted import BATCHES
+
+
+def path_count(width: int, horizon: int) -> int:
+    """As many paths as a few seconds allow, from 2¹¹ to 2¹⁷."""
+    work = width * horizon * (1 + horizon / 20)
+    return min(max(draws.power_of_two(2**24 / work), 2**11), 2**17)
+
+
+def simulated_returns(frame: Frame, mean: Any, state: State, horizon: int) -> Floats:
+    """Each path's (rows) total return. The first day alone is stretched over closed days."""
+    count = path_count(len(frame.centre), horizon) // BATCHES
+    rng = np.random.default_rng(draws.SEED)
+    blocks = []
+    for _ in range(BATCHES):
+        means, days = mean, islice(state.paths(count, rng), horizon)
+        e = next(days)
+        total = frame.centre + frame.stretch * e
+        for following in days:
+            means, e = means.step(e), following
+            total += means.ahead + e
+        blocks.append(total)
+    return np.vstack(blocks)
+
+
+@dataclass(frozen=True, eq=False)
+class PathOutlook:
+    frame: Frame
+    mean: Any
+    state: State
+    horizon: int
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        returns = simulated_returns(self.frame, self.mean, self.state, self.horizon)
+        return Scenarios(returns, self.frame.logs)
+
+    def covariance(self) -> Floats:
+        return np.atleast_2d(np.cov(self.scenarios.returns, rowvar=False))
+
+    def plain(self) -> Floats:
+        return self.scenarios.returns[: plain_count(len(self.frame.centre))]
+
+    def draws(self, slopes: Floats, held: np.ndarray) -> Draws:
+        return Draws(self.scenarios, None, np.arange(len(slopes)))
+
+    def linear(self, slopes: Floats) -> None:
+        return None

@@ -1,0 +1,110 @@
+"""The generalized Pareto law of the amounts by which a threshold is passed."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from models.compiled import kernel
+from models.errors import ModelError
+from models.optimizer import EXACT, descend
+from models.returns import Floats
+
+MIN_EXCEEDANCES = 5
+# Below −1/2 maximum likelihood is irregular: the end point sticks to the largest observation.
+MIN_XI, MAX_XI = -0.5, 5.0
+
+
+@dataclass(frozen=True)
+class GpdTail:
+    """A share of the values lies above `threshold`, with P(excess > y) = (1 + ξy/β)^(−1/ξ)."""
+
+    threshold: float
+    xi: float
+    beta: float
+    share: float
+
+    def quantile(self, p: Any) -> Any:
+        """The value that is passed with probability p: u + β/ξ·((p/share)^−ξ − 1)."""
+        depth = np.log(self.share / p)
+        return self.threshold + self.beta * (
+            np.expm1(self.xi * depth) / self.xi if self.xi else depth
+        )
+
+    def survival(self, x: Floats) -> Floats:
+        """The probability of passing x, which is at or above the threshold."""
+        y = np.maximum(x - self.threshold, 0) / self.beta
+        if self.xi == 0:
+            return self.share * np.exp(-y)
+        return self.share * np.exp(-np.log1p(np.maximum(self.xi * y, 1e-16 - 1)) / self.xi)
+
+    def tail(self, p: float) -> tuple[float, float]:
+        """The quantile, and the mean beyond it: (VaR + β − ξu)/(1 − ξ), infinite for ξ ≥ 1."""
+        var = float(self.quantile(p))
+        if self.xi >= 1:
+            return var, math.inf
+        return var, (var + self.beta - self.xi * self.threshold) / (1 - self.xi)
+
+
+def fit_gpd(excesses: Floats, prior: tuple[float, float] | None = None) -> tuple[float, float]:
+    """ξ and β by maximum likelihood; `prior` is the mean and spread of a normal prior on ξ."""
+    if np.count_nonzero(excesses) < MIN_EXCEEDANCES:
+        raise ModelError(
+            f"{np.count_nonzero(excesses)} observations pass the tail threshold, "
+            f"and a tail needs {MIN_EXCEEDANCES}"
+        )
+    scale = float(excesses.sum()) / len(excesses)
+    centre, weight = (0.0, 0.0) if prior is None else (prior[0], prior[1] ** -2 / len(excesses))
+    x = np.array([0.1, -0.1])
+    _, converged = _estimate(x, (excesses / scale, centre, weight))
+    if not converged:
+        raise ModelError("the generalized Pareto likelihood has no maximum that could be found")
+    return float(x[0]), math.exp(x[1]) * scale
+
+
+def upper_tail(
+    ascending: Floats, share: float, prior: tuple[float, float] | None = None
+) -> tuple[GpdTail, Floats]:
+    """The tail of a sorted sample beyond its largest `share`, and the excesses that it fits."""
+    count = round(share * len(ascending))
+    threshold = float(ascending[-count - 1])
+    excesses = ascending[len(ascending) - count :] - threshold
+    # Values tied with the threshold do not pass it, and rounding must not decide that they do.
+    excesses = excesses[excesses > 1e-9 * abs(threshold)]
+    xi, beta = fit_gpd(excesses, prior)
+    return GpdTail(threshold, xi, beta, len(excesses) / len(ascending)), excesses
+
+
+@kernel
+def objective(x: Floats, data: Any, gradient: Floats) -> float:
+    """Minus the mean log-likelihood at ξ and log β, with the prior's penalty."""
+    excesses, centre, weight = data
+    xi, inverse = x[0], math.exp(-x[1])
+    depths = pulls = bends = 0.0
+    for t in range(len(excesses)):
+        y = excesses[t] * inverse
+        u = xi * y
+        if u <= -1:
+            return math.inf
+        pull = y / (1 + u)
+        if abs(u) < 1e-3:
+            # The series of log(1 + u)/ξ and of its derivative in ξ, which cancel near 0.
+            depth = y * (1 - u * (1 / 2 - u * (1 / 3 - u * (1 / 4 - u / 5))))
+            bends -= y * y * (1 / 2 - u * (2 / 3 - u * (3 / 4 - u * 4 / 5)))
+        else:
+            depth = math.log1p(u) / xi
+            bends += (pull - depth) / xi
+        depths += depth
+        pulls += pull
+    count = len(excesses)
+    gradient[0] = (pulls + bends) / count + weight * (xi - centre)
+    gradient[1] = 1 - (1 + xi) * pulls / count
+    return x[1] + (1 + xi) * depths / count + 0.5 * weight * (xi - centre) ** 2
+
+
+@kernel
+def _estimate(x: Floats, data: Any) -> tuple[float, bool]:
+    lower, upper = np.zeros(2), np.zeros(2)
+    lower[0], lower[1], upper[0], upper[1] = MIN_XI, -30.0, MAX_XI, 5.0
+    return descend(objective, data, x, lower, upper, EXACT)

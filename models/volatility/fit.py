@@ -1,0 +1,210 @@
+"""Fitting a mean, a variance recursion and an innovation law to one series."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from models.errors import ModelError
+from models.memo import Memo
+from models.returns import Floats
+from models.volatility import kernel
+from models.volatility.kernel import FALL, MEMORY, MU, OMEGA, PHI, RISE, SKEW, TAIL, THETA
+from models.volatility.laws import Normal, SkewT, StudentT
+from models.volatility.variances import Variances
+
+MIN_NU, MAX_NU = 2.05, 500.0
+RECURSIONS = {"garch": kernel.GARCH, "gjr": kernel.GJR, "egarch": kernel.EGARCH}
+
+_LAWS = {"normal": kernel.NORMAL, "t": kernel.STUDENT, "skewt": kernel.SKEWED}
+_MEAN_TERMS = {"zero": 0, "constant": 1, "ar": 2, "arma": 3}
+# The weight of news, and of memory. The first is typical, and the others find other optima.
+_STARTS = ((0.07, 0.98), (0.015, 0.997), (0.2, 0.5), (0.3, 0.97))
+_FITS: Memo["SeriesFit"] = Memo(512)
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesFit:
+    """A fitted series. `x` has the kernel's coordinates for the series divided by `scale`.
+
+    `e` are the residuals and `h` their variances, with one more for the next day, whose mean is
+    `next_mean`. These, like `loglik` and `params`, are in the series' own unit.
+    """
+
+    vol: str
+    dist: str
+    mean: str
+    x: Floats
+    scale: float
+    loglik: float
+    e: Floats
+    h: Floats
+    next_mean: float
+
+    @classmethod
+    def at(
+        cls, y: Floats, vol: str, dist: str, mean: str, x: Floats, scale: float, loglik: float
+    ) -> "SeriesFit":
+        """Filter a series with given coordinates."""
+        e, h = np.empty(len(y)), np.empty(len(y) + 1)
+        _, ahead = kernel.filtered(x, y / scale, RECURSIONS.get(vol, 0), e, h)
+        return cls(vol, dist, mean, x, scale, loglik, e * scale, h * scale**2, ahead * scale)
+
+    @property
+    def z(self) -> Floats:
+        return self.e / np.sqrt(self.h[:-1])
+
+    @property
+    def law(self) -> Normal | StudentT | SkewT:
+        if self.dist == "normal":
+            return Normal()
+        nu = float(1 / self.x[TAIL])
+        return StudentT(nu) if self.dist == "t" else SkewT(nu, float(self.x[SKEW]))
+
+    @property
+    def arma(self) -> tuple[float, float, float]:
+        """μ, φ and θ."""
+        return self.x[MU] * self.scale, self.x[PHI], self.x[THETA]
+
+    @property
+    def recursion(self) -> tuple[float, float, float, float]:
+        """ω, the two responses to a shock, and β."""
+        omega, rise, fall, memory = self.x[OMEGA : MEMORY + 1]
+        if self.vol == "egarch":
+            return omega + (1 - memory) * 2 * math.log(self.scale), rise, fall, memory
+        fall = rise if self.vol == "garch" else fall
+        return omega * self.scale**2, rise, fall, memory * (1 - (rise + fall) / 2)
+
+    @property
+    def size(self) -> int:
+        """How many parameters were estimated."""
+        lower, upper = bounds(self.vol, self.dist, self.mean)
+        return int((lower < upper).sum())
+
+    def params(self) -> dict[str, float]:
+        named = dict(zip(("mu", "phi", "theta")[: _MEAN_TERMS[self.mean]], self.arma, strict=False))
+        if self.vol != "constant":
+            omega, alpha, fall, beta = self.recursion
+            gamma = {"garch": {}, "gjr": {"gamma": fall - alpha}, "egarch": {"gamma": fall}}
+            named |= {"omega": omega, "alpha": alpha, **gamma[self.vol], "beta": beta}
+        return {name: float(value) for name, value in (named | vars(self.law)).items()}
+
+
+def stacked(fits: Sequence[SeriesFit]) -> Variances:
+    """The fits' variances after their last day."""
+    omega, rise, fall, beta = np.array([fit.recursion for fit in fits]).T.copy()
+    usual, h = np.array([(fit.e @ fit.e / len(fit.e), fit.h[-1]) for fit in fits]).T.copy()
+    egarch = np.array([fit.vol == "egarch" for fit in fits])
+    return Variances(egarch, omega, rise, fall, beta, usual, h)
+
+
+def mostly_unchanged(y: Floats) -> bool:
+    """Whether over half the returns are zero. A t likelihood then has no useful maximum."""
+    return 2 * np.count_nonzero(y) < len(y)
+
+
+def shared_fit(y: Floats, vol: str, dist: str, mean: str) -> SeriesFit:
+    """`fit_series`, remembered: specs that are compared on one window have margins in common."""
+    key = hashlib.sha256(y.tobytes()).digest(), vol, dist, mean
+    return _FITS.get(key, lambda: fit_series(y, vol, dist, mean))
+
+
+def forget_fits() -> None:
+    _FITS.clear()
+
+
+def fit_series(y: Floats, vol: str, dist: str, mean: str) -> SeriesFit:
+    """The maximum-likelihood fit to a series with no gaps, or a ModelError.
+
+    `vol` may also be "auto", for the lowest AIC, or "constant", to fit the mean alone.
+    """
+    if vol == "auto":
+        return _lowest_aic(y, dist, mean)
+    centre = 0.0 if mean == "zero" else float(y.mean())
+    centred = y - centre
+    scale = math.sqrt(centred @ centred / len(y))
+    if not scale > 1e-9 * abs(centre):
+        raise ModelError("its returns do not vary")
+    data = likelihood_data(y / scale, vol, dist, mean)
+    lower, upper = bounds(vol, dist, mean)
+    best, lowest = None, math.inf
+    for tried, x in enumerate(_starts(centre / scale, vol, mean, lower, upper)):
+        value, converged = kernel.estimate(x, lower, upper, data)
+        if converged and value < lowest - 1e-9:
+            best, lowest = x, value
+        if tried == 0 and converged and mean != "arma" and _clear_cut(x, vol):
+            break
+    if best is None:
+        raise ModelError(f"the {vol} likelihood has no maximum that could be found")
+    return SeriesFit.at(y, vol, dist, mean, best, scale, -len(y) * (lowest + math.log(scale)))
+
+
+def refitted(fit: SeriesFit, y: Floats) -> SeriesFit:
+    """The fit to a series close to that of `fit`, at the same one of its optima."""
+    x, spec = fit.x.copy(), (fit.vol, fit.dist, fit.mean)
+    scale = math.sqrt(y @ y / len(y)) if fit.mean == "zero" else y.std()
+    kernel.estimate(x, *bounds(*spec), likelihood_data(y / scale, *spec))
+    return SeriesFit.at(y, *spec, x, float(scale), math.nan)
+
+
+def likelihood_data(y: Floats, vol: str, dist: str, mean: str) -> tuple[Any, ...]:
+    """What `kernel.objective` takes as its data."""
+    moving = _MEAN_TERMS[mean] > 1
+    return y, RECURSIONS.get(vol, 0), _LAWS[dist], moving, kernel.workspace(len(y))
+
+
+@cache
+def bounds(vol: str, dist: str, mean: str) -> tuple[Floats, Floats]:
+    """The coordinates' lower and upper bounds, both 0 for those that the model lacks."""
+    box = np.zeros((9, 2))
+    terms = _MEAN_TERMS[mean]
+    box[:terms] = np.array([(-1e10, 1e10), (-0.99, 0.99), (-0.99, 0.99)])[:terms]
+    if vol == "egarch":
+        box[OMEGA : MEMORY + 1] = (-10, 10), (0, 2), (-1, 1), (0, 0.9999)
+    else:
+        news = float(vol != "constant")
+        box[OMEGA : MEMORY + 1] = (1e-8, 100), (0, news), (0, vol == "gjr"), (0, news)
+    if dist != "normal":
+        box[TAIL] = 1 / MAX_NU, 1 / MIN_NU
+    if dist == "skewt":
+        box[SKEW] = -0.95, 0.95
+    return box[:, 0].copy(), box[:, 1].copy()
+
+
+def _starts(centre: float, vol: str, mean: str, lower: Floats, upper: Floats) -> Any:
+    # ARMA's likelihood is flat where φ = −θ, and has an optimum towards each end of that line.
+    for phi in (0.0, 0.8, -0.8) if mean == "arma" else (0.0,):
+        for news, memory in _STARTS[: 1 if phi or vol == "constant" else None]:
+            if vol == "egarch":
+                recursion = 0.0, 2 * news, 0.0, memory
+            else:
+                recursion = (
+                    1.0 if vol == "constant" else (1 - news) * (1 - memory),
+                    news,
+                    news,
+                    memory,
+                )
+            x = np.array([centre, phi, -phi, *recursion, 0.15, 0.0])
+            yield np.minimum(np.maximum(x, lower), upper)
+
+
+def _clear_cut(x: Floats, vol: str) -> bool:
+    """Whether an optimum is of the ordinary kind, which in practice has no better rival."""
+    news = (x[RISE] + x[FALL]) / 2 if vol == "gjr" else x[RISE] / (2 if vol == "egarch" else 1)
+    return vol == "constant" or (0.03 < news < 0.25 and x[MEMORY] > 0.93)
+
+
+def _lowest_aic(y: Floats, dist: str, mean: str) -> SeriesFit:
+    fits = [fit_series(y, "garch", dist, mean)]
+    for vol in ("gjr", "egarch"):
+        try:
+            fit = fit_series(y, vol, dist, mean)
+            stacked([fit]).check([""])
+        except ModelError:
+            continue
+        fits.append(fit)
+    return min(fits, key=lambda fit: fit.size - fit.loglik)

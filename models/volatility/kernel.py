@@ -1,0 +1,264 @@
+"""The compiled likelihood of one series, with its gradient by a backward pass.
+
+    mean    m = μ + φ(y₋₁ − μ) + θe₋₁,  e = y − m
+    GJR     h = ω + (α⁺ if e₋₁ ≥ 0 else α⁻)e₋₁² + βh₋₁;  GARCH has α⁻ = α⁺
+    EGARCH  log h = ω + α(|z₋₁| − √(2/π)) + γz₋₁ + β log h₋₁,  z = e/√h
+
+The day before the sample has both its variance and its squared shock at the mean of e²
+(Fiorentini, Calzolari and Panattoni 1996); EGARCH starts there.
+
+The optimizer's coordinates make every constraint a bound: `RISE` and `FALL` are α⁺ and α⁻
+(EGARCH's α and γ), `MEMORY` is β/(1 − (α⁺ + α⁻)/2) (EGARCH's β), and `TAIL` is 1/ν.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from models.compiled import kernel
+from models.optimizer import EXACT, descend
+from models.returns import Floats
+
+MU, PHI, THETA, OMEGA, RISE, FALL, MEMORY, TAIL, SKEW = range(9)
+GARCH, GJR, EGARCH = range(3)
+NORMAL, STUDENT, SKEWED = range(3)
+
+MEAN_SIZE = math.sqrt(2 / math.pi)
+MAX_SHOCK = 10.0
+"""EGARCH takes a larger standardized shock as this one, or its variance would explode."""
+ROUNDING = 1e-6
+"""EGARCH's |z| is √(z² + this): a corner at 0 would leave the optimum without a gradient."""
+
+_BLOCK = 16  # numbers multiplied before one logarithm is taken, which is the slow part
+
+
+@kernel
+def residuals(y: Floats, mu: float, phi: float, theta: float, mean: float, e: Floats) -> float:
+    """Fill in the residuals, from the first day's mean. Returns the next day's."""
+    if phi == 0 and theta == 0:
+        for t in range(len(y)):
+            e[t] = y[t] - mu
+        return mu
+    for t in range(len(y)):
+        e[t] = y[t] - mean
+        mean = mu + phi * (y[t] - mu) + theta * e[t]
+    return mean
+
+
+@kernel
+def variances(
+    e: Floats, recursion: int, omega: float, rise: float, fall: float, beta: float, h: Floats
+) -> None:
+    """Fill in h, which is one longer than e, from its first element."""
+    if recursion == EGARCH:
+        level = math.log(h[0])
+        for t in range(len(e)):
+            z = min(max(e[t] / math.sqrt(h[t]), -MAX_SHOCK), MAX_SHOCK)
+            level = (
+                omega + rise * (math.sqrt(z * z + ROUNDING) - MEAN_SIZE) + fall * z + beta * level
+            )
+            h[t + 1] = math.exp(level)
+        return
+    for t in range(len(e)):
+        h[t + 1] = omega + (fall if e[t] < 0 else rise) * e[t] * e[t]
+    last = h[0]
+    for t in range(1, len(h)):
+        last = h[t] + beta * last
+        h[t] = last
+
+
+@kernel
+def filtered(x: Floats, y: Floats, recursion: int, e: Floats, h: Floats) -> tuple[float, float]:
+    """Fill in residuals and variances. Returns the mean of e², and the next day's mean."""
+    mean = residuals(y, x[MU], x[PHI], x[THETA], x[MU], e)
+    start = 0.0
+    for t in range(len(y)):
+        start += e[t] * e[t]
+    start /= len(y)
+    fall, beta = x[RISE] if recursion == GARCH else x[FALL], x[MEMORY]
+    h[0] = start
+    if recursion != EGARCH:
+        beta *= 1 - (x[RISE] + fall) / 2
+        h[0] = x[OMEGA] + ((x[RISE] + fall) / 2 + beta) * start
+    variances(e, recursion, x[OMEGA], x[RISE], fall, beta, h)
+    return start, mean
+
+
+@kernel
+def sum_of_logs(values: Floats, count: int) -> float:
+    """The sum of the logarithms of the first `count` values, which are positive."""
+    total = 0.0
+    whole = count - count % _BLOCK
+    for first in range(0, whole, _BLOCK):
+        product = 1.0
+        for t in range(_BLOCK):
+            product *= values[np.uint64(first + t)]
+        if 1e-250 < product < 1e250:
+            total += math.log(product)
+        else:
+            for t in range(first, first + _BLOCK):
+                total += math.log(values[t])
+    for t in range(whole, count):
+        total += math.log(values[t])
+    return total
+
+
+@kernel
+def _digamma(x: float) -> float:
+    shift = 0.0
+    while x < 16:
+        shift += 1 / x
+        x += 1
+    s = 1 / (x * x)
+    series = s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s * (1 / 240 - s / 132))))
+    return math.log(x) - 0.5 / x - series - shift
+
+
+@kernel
+def _density(x: Floats, law: int, count: int, work: Floats, gradient: Floats) -> float:
+    """The log-likelihood. Fills in its derivatives in each e and h, and in the law's shape."""
+    e, h, by_e, by_h, ratio = work[0], work[1], work[2], work[3], work[4]
+    total = -0.5 * sum_of_logs(h, count)
+    if law == NORMAL:
+        for t in range(count):
+            inverse = 1 / h[t]
+            square = e[t] * e[t] * inverse
+            by_e[t], by_h[t] = -e[t] * inverse, 0.5 * (square - 1) * inverse
+            total -= 0.5 * square
+        return total - 0.5 * count * math.log(2 * math.pi)
+    nu = 1 / x[TAIL]
+    peak = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(math.pi * (nu - 2))
+    peak_nu = 0.5 * (_digamma((nu + 1) / 2) - _digamma(nu / 2) - 1 / (nu - 2))
+    shares = by_nu = 0.0
+    if law == STUDENT:
+        for t in range(count):
+            room = (nu - 2) * h[t]
+            wide = room + e[t] * e[t]
+            both = 1 / (wide * room)
+            share = e[t] * e[t] * room * both
+            ratio[t] = wide * wide * both
+            by_e[t] = -(nu + 1) * e[t] * room * both
+            by_h[t] = 0.5 * ((nu + 1) * share - 1) * (nu - 2) * wide * both
+            shares += share
+    else:
+        skew = x[SKEW]
+        a_skew = 4 * math.exp(peak) * (nu - 2) / (nu - 1)
+        a = skew * a_skew
+        b = math.sqrt(1 + 3 * skew * skew - a * a)
+        by_a, by_b, by_skew = 0.0, count / b, 0.0
+        for t in range(count):
+            inverse = 1 / math.sqrt(h[t])
+            z = e[t] * inverse
+            side = -1.0 if b * z + a < 0 else 1.0
+            u = (b * z + a) / (1 + side * skew)
+            pull = -(nu + 1) * u / (nu - 2 + u * u) / (1 + side * skew)
+            ratio[t] = 1 + u * u / (nu - 2)
+            by_e[t], by_h[t] = pull * b * inverse, -0.5 * (pull * b * z + 1) / h[t]
+            shares += u * u / (nu - 2 + u * u)
+            by_a += pull
+            by_b += pull * z
+            by_skew -= pull * u * side
+        by_a -= by_b * a / b
+        gradient[SKEW] = by_skew + by_a * a_skew + by_b * 3 * skew / b
+        by_nu = by_a * a * (peak_nu + 1 / (nu - 2) - 1 / (nu - 1))
+        total += count * math.log(b)
+    logs = sum_of_logs(ratio, count)
+    by_nu += count * peak_nu - 0.5 * logs + 0.5 * (nu + 1) / (nu - 2) * shares
+    gradient[TAIL] = -nu * nu * by_nu
+    return total + count * peak - 0.5 * (nu + 1) * logs
+
+
+@kernel
+def _back_gjr(x: Floats, tied: bool, start: float, work: Floats, gradient: Floats) -> float:
+    """Carry the derivatives back through the variances. Returns that in the start-up variance."""
+    e, h, by_e, by_h = work[0], work[1], work[2], work[3]
+    count = len(e) - 1
+    rise, fall = x[RISE], x[RISE] if tied else x[FALL]
+    left = 1 - (rise + fall) / 2
+    beta = x[MEMORY] * left
+    carried = 0.0
+    for t in range(count - 1, -1, -1):
+        carried = by_h[np.uint64(t)] + beta * carried
+        by_h[np.uint64(t)] = carried
+    by_omega, by_beta = carried, carried * start
+    by_rise = by_fall = carried * start / 2
+    for t in range(count - 1):
+        later, up, down = by_h[t + 1], max(e[t], 0.0), min(e[t], 0.0)
+        by_omega += later
+        by_beta += later * h[t]
+        by_rise += later * up * up
+        by_fall += later * down * down
+        by_e[t] += 2 * later * (rise * up + fall * down)
+    by_rise -= by_beta * x[MEMORY] / 2
+    by_fall -= by_beta * x[MEMORY] / 2
+    gradient[OMEGA], gradient[MEMORY] = by_omega, by_beta * left
+    gradient[RISE] = by_rise + by_fall if tied else by_rise
+    gradient[FALL] = 0.0 if tied else by_fall
+    return carried * (1 - left + beta)
+
+
+@kernel
+def _back_egarch(x: Floats, start: float, work: Floats, gradient: Floats) -> float:
+    e, h, by_e, by_h = work[0], work[1], work[2], work[3]
+    later = 0.0
+    for t in range(len(e) - 2, -1, -1):
+        inverse = 1 / math.sqrt(h[t])
+        z = min(max(e[t] * inverse, -MAX_SHOCK), MAX_SHOCK)
+        size = math.sqrt(z * z + ROUNDING)
+        gradient[OMEGA] += later
+        gradient[RISE] += later * (size - MEAN_SIZE)
+        gradient[FALL] += later * z
+        gradient[MEMORY] += later * math.log(h[t])
+        response = x[RISE] * z / size + x[FALL] if abs(z) < MAX_SHOCK else 0.0
+        by_e[t] += later * response * inverse
+        later = by_h[t] * h[t] + later * (x[MEMORY] - 0.5 * response * z)
+    return later / start
+
+
+@kernel
+def objective(x: Floats, data: Any, gradient: Floats) -> float:
+    """Minus the mean log-likelihood.
+
+    `data` is the series, the codes of its recursion and law, whether its mean moves, and a
+    `workspace`.
+    """
+    y, recursion, law, moving, work = data
+    count = len(y)
+    e, by_e = work[0], work[2]
+    for i in range(len(x)):
+        gradient[i] = 0.0
+    start, _ = filtered(x, y, recursion, e[:count], work[1])
+    total = _density(x, law, count, work, gradient)
+    if recursion == EGARCH:
+        by_start = _back_egarch(x, start, work, gradient)
+    else:
+        by_start = _back_gjr(x, recursion == GARCH, start, work, gradient)
+    by_start *= 2 / count
+    by_mu = later = 0.0
+    if moving:
+        for t in range(count - 1, -1, -1):
+            gradient[PHI] -= later * (y[t] - x[MU])
+            gradient[THETA] -= later * e[t]
+            by_mu += later * x[PHI]
+            later = by_e[t] + by_start * e[t] - x[THETA] * later
+            by_mu -= later
+    else:
+        for t in range(count):
+            by_mu -= by_e[t] + by_start * e[t]
+    gradient[MU] = by_mu
+    for i in range(len(x)):
+        gradient[i] /= -count
+        if not math.isfinite(gradient[i]):
+            return math.inf
+    return -total / count if math.isfinite(total) else math.inf
+
+
+@kernel
+def estimate(x: Floats, lower: Floats, upper: Floats, data: Any) -> tuple[float, bool]:
+    """Move x to the maximum of the likelihood. Returns the objective, and whether it converged."""
+    return descend(objective, data, x, lower, upper, EXACT)
+
+
+def workspace(count: int) -> Floats:
+    return np.empty((5, count + 1))
