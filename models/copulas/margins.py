@@ -49,7 +49,7 @@ class Margins:
     def from_scores(
         self, scores: Floats, nu: float, rows: np.ndarray, centre: Floats, scale: Floats
     ) -> Floats:
-        """Turn normal or t scores of the factors `rows`, in place, into centre + scale × residual."""
+        """Turn normal or t scores of the factors `rows` into centre + scale × z, in place."""
         _look_up(scores, self.memo.get(nu, lambda: self._table(nu)), rows, centre, scale)
         return scores
 

@@ -14,7 +14,7 @@ import numpy as np
 from models.covariance import kernel
 from models.covariance.correlation import Rule
 from models.covariance.gaps import Gaps, second_moment, shrinkage
-from models.covariance.likelihood import PathLikelihood
+from models.covariance.likelihood import Coefficients, PathLikelihood
 from models.errors import ModelError
 from models.joint.normals import correlation_of
 from models.memo import Memo
@@ -41,7 +41,7 @@ class Form:
 
 
 @dataclass(frozen=True, eq=False)
-class _Sample:
+class Sample:
     """Shocks made ready for the likelihood, and each day's log density of their margins."""
 
     x: Floats
@@ -65,7 +65,7 @@ class TargetedLikelihood:
         self.falls = self._falls(z, self.gaps)
         self.reach = 1.0 if self.falls is None else _reach(self.target, self.falls)
         self.path = PathLikelihood(np.isnan(z), _groups(z.shape[1], form), form.correlations)
-        self._samples: Memo[_Sample] = Memo(3)
+        self._samples: Memo[Sample] = Memo(3)
         self._shift: Floats | float = 0.0
         if shrinkage(*z.shape) and not form.composite:
             self._shift = self.path.packed(self.target) - self._products(z).mean(axis=0)
@@ -88,14 +88,22 @@ class TargetedLikelihood:
         named |= {"g": g} if self.upper[FALLS] else {}
         return named | ({"nu": nu} if self.form.student else {})
 
-    def days(self, x: Floats) -> Floats:
+    def recursion(self, x: Floats) -> tuple[Coefficients, float]:
+        """The kernel's coefficients, and ν."""
         a, g, b, nu = self.coefficients(x)
-        sample = self._sample(nu)
+        sample = self.sample(nu)
+        flat = np.ones((1, len(sample.target)))
+        return ((1 - a - b) * sample.target - g * sample.falls, a * flat, g * flat, b * flat), nu
+
+    def days(self, x: Floats) -> Floats:
+        """Each day's log-likelihood."""
+        rule, nu = self.recursion(x)
+        sample = self.sample(nu)
         s, target = sample.s, sample.target
         if self.form.corrected:
+            a, g, b, _ = self.coefficients(x)
             s, target = self._corrected(sample.x, a, g, b)
-        flat = np.ones((1, len(target)))
-        rule = (1 - a - b) * target - g * sample.falls, a * flat, g * flat, b * flat
+            rule = (1 - a - b) * target - g * sample.falls, *rule[1:]
         return self.path.days(sample.grouped, s, sample.n, target, rule, nu) - sample.margins
 
     def value(self, x: Floats) -> float:
@@ -107,8 +115,8 @@ class TargetedLikelihood:
         value, gradient = self.value(x), np.zeros(4)
         if math.isinf(value):
             return value, gradient
-        a, g, b, nu = self.coefficients(x)
-        sample = self._sample(nu)
+        a, _, b, nu = self.coefficients(x)
+        sample = self.sample(nu)
         decay = np.full((1, len(sample.target)), b)
         slopes, by_tail = self.path.slopes(sample.s, sample.n, decay, nu)
         by_c = slopes[0, 0]
@@ -168,10 +176,10 @@ class TargetedLikelihood:
         s = self.gaps.products(x, self.path.first, self.path.second)
         return s + self.nugget * (self.path.first == self.path.second) if self.nugget else s
 
-    def _sample(self, nu: float) -> _Sample:
+    def sample(self, nu: float) -> Sample:
         return self._samples.get(self.scores and nu, lambda: self._prepared(nu))
 
-    def _prepared(self, nu: float) -> _Sample:
+    def _prepared(self, nu: float) -> Sample:
         path, x = self.path, self.scores(nu) if self.scores else self.z
         s, grouped = self._products(x), path.grouped(x)
         n, falls = s[:0], np.zeros(s.shape[1])
@@ -183,7 +191,7 @@ class TargetedLikelihood:
             uses = np.bincount(path.groups.ravel(), minlength=x.shape[1]) / len(path.groups)
             logs = StudentT(nu).logpdf(x)
             margins = np.where(np.isnan(x), 0, logs) @ uses
-        return _Sample(x, grouped, s, n, s.mean(axis=0) + self._shift, falls, margins)
+        return Sample(x, grouped, s, n, s.mean(axis=0) + self._shift, falls, margins)
 
     def _corrected_shocks(self, z: Floats, a: float, g: float, b: float) -> Floats:
         falls = np.zeros(z.shape[1]) if self.falls is None else np.diag(self.falls)

@@ -13,7 +13,7 @@ from models.joint.fitted import JointFit, Mean
 from models.joint.state import State
 from models.returns import Floats, Returns
 from models.screening import daily_values, days_closed, window_warnings
-from models.volatility.autoregression import fit_autoregression
+from models.volatility.autoregression import Autoregression, fit_autoregression
 from models.volatility.fit import SeriesFit, mostly_unchanged, shared_fit
 from models.volatility.means import Arma
 
@@ -22,14 +22,25 @@ from models.volatility.means import Arma
 class Filtered:
     """The factors after their means and margins, on the days when any of them was open.
 
-    `e` are residuals, NaN where closed. `warnings` is for the later stages to add to.
+    `series` are what `fits` were fitted to, and `e` their residuals, NaN where closed. `unchanged`
+    names the factors that seldom move. `warnings` is for the later stages to add to.
     """
 
     names: tuple[str, ...]
     mean: Mean
     fits: list[SeriesFit]
+    series: list[Floats]
     e: Floats
+    unchanged: list[str]
     warnings: list[str]
+
+    @property
+    def size(self) -> int:
+        """How many parameters the means and margins have, apart from constant variances."""
+        size = sum(fit.size - (fit.vol == "constant") for fit in self.fits)
+        if isinstance(self.mean, Autoregression):
+            size += len(self.names) + int(np.count_nonzero(self.mean.slopes))
+        return size
 
     def laid_out(self, pick: Callable[[SeriesFit], Floats]) -> Floats:
         """Something that each fit has for its open days, as days × factors."""
@@ -49,7 +60,9 @@ class Joined:
     `days` gives each day's joint log-likelihood at the coordinates of the last stage, which were
     estimated as `x` between `lower` and `upper`; `named` turns them into parameters.
     `loglik` is the whole model's, `size` counts its parameters beyond the margins', and `path`
-    gives each day's variances and mean correlation where the margins don't.
+    gives each day's variances and mean correlation where the margins don't. `candidates` has the
+    AIC of each copula tried, and `components` the fits to principal components. `gradient` is
+    that of minus the mean of `days`, where there are too many coordinates for differences.
     """
 
     state: State
@@ -62,6 +75,8 @@ class Joined:
     named: Callable[[Floats], dict[str, float]]
     path: Callable[[], tuple[Floats | None, Floats | None]] = lambda: (None, None)
     candidates: dict[str, float] = field(default_factory=dict)
+    components: tuple[SeriesFit, ...] = ()
+    gradient: Callable[[Floats], Floats] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,19 +118,23 @@ class JointModel:
             autoregression, series = fit_autoregression(values, self.lags, self._exogenous(factors))
             mean = "zero"
         opened = ~np.isnan(values.T)
-        fits, warnings = [], []
-        for name, raw, y, rows in zip(factors.names, values.T, series.T, opened, strict=True):
+        names, fits, warnings = factors.names, [], []
+        columns = [y[rows] for y, rows in zip(series.T, opened, strict=True)]
+        raw = zip(names, values.T, opened, strict=True)
+        unchanged = [name for name, y, rows in raw if mostly_unchanged(y[rows])]
+        for name, y in zip(names, columns, strict=True):
             dist = "normal" if self.vol == "constant" else self.dist
-            if dist != "normal" and mostly_unchanged(raw[rows]):
+            if dist != "normal" and name in unchanged:
                 dist = "normal"
                 warnings.append(f"{name} is too often unchanged for a t law: its margin is normal")
             try:
-                fits.append(shared_fit(y[rows], self.vol, dist, mean))
+                fits.append(shared_fit(y, self.vol, dist, mean))
             except ModelError as error:
                 raise ModelError(f"{name} cannot be fitted: {error}") from error
         e = np.full(opened.shape, np.nan)
         e[opened] = np.concatenate([fit.e for fit in fits])
-        return Filtered(factors.names, autoregression or Arma.of(fits), fits, e.T.copy(), warnings)
+        means = autoregression or Arma.of(fits)
+        return Filtered(names, means, fits, columns, e.T.copy(), unchanged, warnings)
 
     def _exogenous(self, factors: Factors) -> np.ndarray:
         exogenous = np.zeros(len(factors.names) + 1, dtype=bool)
