@@ -76,7 +76,7 @@ class Allocator:
 
     @cached_property
     def _means(self) -> Floats:
-        """Expected returns on money. A log return with mean m and variance v gives e^(m+v/2) - 1."""
+        """Expected returns on money: e^(m+v/2) - 1 for a log return of mean m, variance v."""
         means = self.forecast.mean() + self.logs * np.diag(self.forecast.covariance()) / 2
         return (factor_moves(means, self.logs) * self.units)[self.chosen]
 

@@ -5,23 +5,23 @@ from functools import reduce
 
 import numpy as np
 
-from models.backtest.simulation import NullLaw
+from models.backtest.simulation import Placed
 
 GATE_TESTS = ("kupiec", "independence", "dynamic_quantile")
 SIZE = 0.05
 
 
-def failed_tests(p_values: Mapping[str, float], laws: Mapping[str, NullLaw]) -> list[str]:
+def failed_tests(placed: Mapping[str, Placed]) -> list[str]:
     """The gate's tests that reject, by Holm's step-down on their simulated p-values.
 
     The smallest p-value is judged against the simulated law of the smallest (Westfall and
     Young 1993). Holm's own bound, the size over the number of tests, would waste power,
     because these tests often reject together.
     """
-    left = sorted(GATE_TESTS, key=p_values.__getitem__)
+    left = sorted(GATE_TESTS, key=lambda name: placed[name].p_value)
     while left:
-        smallest = reduce(np.minimum, (laws[name].p_values for name in left))
-        as_small = np.count_nonzero(smallest < p_values[left[0]])
+        smallest = reduce(np.minimum, (placed[name].simulated for name in left))
+        as_small = np.count_nonzero(smallest <= placed[left[0]].p_value)
         if (as_small + 1) / (len(smallest) + 1) > SIZE:
             break
         left.pop(0)

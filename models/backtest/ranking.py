@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.backtest import losses
+from models.backtest.confidence_set import CONFIDENCE, set_p_values
 from models.backtest.records import Record
 from models.backtest.score import Score, score
 from models.returns import Floats
 
-CONFIDENCE = 0.90
 _MIN_DAYS_FOR_SET = 50
 
 
@@ -66,26 +66,6 @@ def rank(records: Mapping[str, Record], column: int, level: float, loss: str) ->
     ]
 
 
-def confidence_set(daily: Floats) -> list[bool]:
-    """Which columns of daily losses can't be told from the best (Hansen, Lunde and Nason 2011)."""
-    from arch.bootstrap import MCS
-
-    scaled = daily / (np.abs(daily).mean() or 1.0)
-    # Models with the same losses have no variance between them, so they enter as one.
-    same = [
-        next(j for j in range(i + 1) if np.allclose(scaled[:, i], scaled[:, j], 1e-9, 1e-12))
-        for i in range(daily.shape[1])
-    ]
-    distinct = sorted(set(same))
-    if len(distinct) == 1:
-        return [True] * len(same)
-    block = max(round(len(daily) ** (1 / 3)), 2)
-    test = MCS(scaled[:, distinct], 1 - CONFIDENCE, reps=1000, block_size=block, seed=2011)
-    test.compute()
-    included = {distinct[int(i)] for i in test.included}  # type: ignore[call-overload]
-    return [twin in included for twin in same]
-
-
 def _members(
     records: Mapping[str, Record], column: int, level: float, loss: str
 ) -> dict[str, bool]:
@@ -96,7 +76,8 @@ def _members(
         return {}
     if not all(np.array_equal(pnl[0], other) for other in pnl):
         return {}
-    return dict(zip(daily, confidence_set(np.column_stack([*daily.values()])), strict=True))
+    included = set_p_values(np.column_stack([*daily.values()])) >= 1 - CONFIDENCE
+    return dict(zip(daily, included.tolist(), strict=True))
 
 
 def _daily(record: Record, column: int, level: float, loss: str) -> Floats:

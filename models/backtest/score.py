@@ -51,10 +51,10 @@ def verdict(score: Score, level: float, unit: str = "day") -> str:
     expected = days * (1 - level)
     if days == 0:
         return f"No verdict yet: no {unit} has been scored."
+    decimals = (expected < 100) + (expected < 0.1)
     facts = (
-        f"the loss passed the {level * 100:g}% VaR on {count:,} of {days:,} "
-        f"{unit}{'s' * (days != 1)}, where about {expected:,.{(expected < 100) + (expected < 0.1)}f} "
-        "would be expected"
+        f"the loss exceeded the {level * 100:g}% VaR on {count:,} of {days:,} "
+        f"{unit}{'s' * (days != 1)}, where about {expected:,.{decimals}f} would be expected"
     )
     if score["passed"] is None:
         return f"Too few {unit}s to judge: {facts}."
@@ -89,14 +89,10 @@ def _score(
     }
     failed: list[str] = []
     if days >= MIN_DAYS:
-        laws = right_model(days, level).laws(var)
-        simulated = {
-            name: law.p_value(statistic)
-            for name, law in laws.items()
-            if (statistic := tests[name].statistic) is not None
-        }
-        tests |= {name: replace(tests[name], simulated_p_value=p) for name, p in simulated.items()}
-        failed = failed_tests(simulated, laws)
+        placed = right_model(days, level).place(tests, count, var)
+        for name, place in placed.items():
+            tests[name] = replace(tests[name], simulated_p_value=place.p_value)
+        failed = failed_tests(placed)
     totals = {
         "quantile": losses.quantile_loss(pnl, var, level).sum() / np.float64(days),
         "fz0": losses.fz0_loss(pnl, var, es, level).sum() / np.float64(days),

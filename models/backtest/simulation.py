@@ -5,22 +5,34 @@ model's exceedances are independent coin tosses whatever the market does, so the
 can be simulated (Dufour 2006), once for each number of days and level.
 """
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from models.backtest.arrangements import TIE, independence_p_values
 from models.backtest.coverage import coverage_ratio, markov_ratio
 from models.backtest.duration import MIN_EXCEEDANCES, weibull_ratios
 from models.backtest.dynamic_quantile import SimulatedRegressions
+from models.backtest.result import Outcome
 from models.returns import Floats
 
 SAMPLES = 1999
 # Very long records get fewer samples, which bounds the time and the memory.
 _FEWEST_SAMPLES, _MOST_HITS = 199, 1_000_000
+_TIMED_HITS = 100_000
 _SEED = 1996
-_TIE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """A record's p-value in one test, beside that of each simulated record."""
+
+    p_value: float
+    simulated: Floats
 
 
 class NullLaw:
@@ -29,16 +41,16 @@ class NullLaw:
     def __init__(self, statistics: Floats) -> None:
         order = np.argsort(statistics)
         self._ascending = statistics[order]
-        # Each sample's own p-value, in the samples' order.
-        self.p_values = np.empty(len(order))
-        self.p_values[order] = self._as_large(self._ascending) / (len(order) + 1)
+        self._p_values = np.empty(len(order))
+        self._p_values[order] = self._p_value(self._ascending)
 
-    def p_value(self, statistic: float) -> float:
-        """The share of samples, the observed one included, that are at least as large."""
-        return float(self._as_large(statistic) + 1) / (len(self._ascending) + 1)
+    def place(self, statistic: float) -> Placed:
+        return Placed(float(self._p_value(statistic)), self._p_values)
 
-    def _as_large(self, statistics: Floats | float) -> NDArray[np.intp]:
-        return len(self._ascending) - self._ascending.searchsorted(np.subtract(statistics, _TIE))
+    def _p_value(self, statistics: Floats | float) -> Floats:
+        """The share of samples that are at least as large, counting one more for itself."""
+        total = len(self._ascending) + 1
+        return (total - self._ascending.searchsorted(np.subtract(statistics, TIE))) / total
 
 
 class RightModel:
@@ -57,18 +69,29 @@ class RightModel:
         )
         self._laws = {
             "kupiec": NullLaw(coverage),
-            "independence": NullLaw(clustering),
             "conditional_coverage": NullLaw(coverage + clustering),
         }
-        if (enough := counts >= MIN_EXCEEDANCES).sum() >= 99:
-            self._laws["duration"] = NullLaw(weibull_ratios(hit_days[enough], days))
+        self._independence = np.empty(len(counts))
+        for count in np.unique(counts).tolist():
+            alike = counts == count
+            self._independence[alike] = independence_p_values(days, count, clustering[alike])
+        # The duration test decides nothing and is the slowest, so it makes do with fewer.
+        timed = hit_days[counts >= MIN_EXCEEDANCES][: max(_TIMED_HITS // hit_days.shape[1], 399)]
+        if len(timed) >= 99:
+            self._laws["duration"] = NullLaw(weibull_ratios(timed, days))
         starts = np.concatenate([[0], np.cumsum(counts)])
         hits = csr_array((np.ones(starts[-1]), hit_days[real], starts), (len(counts), days))
         self._regressions = SimulatedRegressions(hits, level)
 
-    def laws(self, var: Floats) -> dict[str, NullLaw]:
-        """Each test's law by name. The dynamic quantile test's is for this very VaR series."""
-        return self._laws | {"dynamic_quantile": NullLaw(self._regressions.statistics(var))}
+    def place(
+        self, tests: Mapping[str, Outcome], exceedances: int, var: Floats
+    ) -> dict[str, Placed]:
+        """Where a record's statistics fall. The dynamic quantile test's law is for its own VaR."""
+        statistics = {name: t.statistic for name, t in tests.items() if t.statistic is not None}
+        laws = self._laws | {"dynamic_quantile": NullLaw(self._regressions.statistics(var))}
+        placed = {name: laws[name].place(statistics[name]) for name in laws if name in statistics}
+        exact = independence_p_values(len(var), exceedances, np.array(statistics["independence"]))
+        return placed | {"independence": Placed(float(exact), self._independence)}
 
 
 @lru_cache(maxsize=32)

@@ -2,7 +2,8 @@
 
 from typing import TextIO
 
-from models.backtest.ranking import CONFIDENCE, Standing
+from models.backtest.confidence_set import CONFIDENCE
+from models.backtest.ranking import Standing
 from monitor.cli.output import Format, print_csv, print_json, print_table, printable
 from monitor.cli.score_rows import score_row
 from monitor.files.tables import write_csv

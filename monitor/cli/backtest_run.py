@@ -62,7 +62,8 @@ def compare(
         units = modelled.units(plan.rows)
         rule = MinimumVariance(units, modelled.columns, returns.logs, strategy.long_only)
         backtest = replace(backtest, holdings=rule)
-    with progress("backtesting", periods * (len(set(models)) + bool(chooser))) as advance:
+    label = f"backtesting {counted(len(specs), 'model')}"
+    with progress(label, periods * (len(set(models)) + bool(chooser))) as advance:
         if chooser:
             backtest = replace(backtest, holdings=holdings_by(chooser[1], backtest, advance))
         results = dict(
@@ -82,6 +83,7 @@ def compare(
     print_warnings(notes)
     return Comparison(
         modelled.table.days[1:],
+        returns,
         plan,
         _portfolio(market, strategy),
         loss,

@@ -107,8 +107,8 @@ def command(
         return
     measure = {"var": "VaR", "es": "ES"}.get(minimize, "variance")
     print(
-        f"Least {measure} over {counted(horizon, 'day')} from the close of {as_of}, under the model "
-        f"{text}, {'long only' if long_only else 'with short positions allowed'}.\n"
+        f"Least {measure} over {counted(horizon, 'day')} from the close of {as_of}, under the "
+        f"model {text}, {'long only' if long_only else 'with short positions allowed'}.\n"
     )
     _print_table(entries, labels, confidence)
 

@@ -2,23 +2,26 @@
 
 from dataclasses import dataclass
 
-from models.backtest.ranking import CONFIDENCE, Standing
+from models.backtest.confidence_set import CONFIDENCE
+from models.backtest.ranking import Standing
 from models.backtest.records import Record
 from models.backtest.rolling import Plan
 from models.backtest.score import verdict
+from models.returns import Returns
 from monitor.files.prices import Days
 from monitor.report.wording import LOSSES, counted, percent
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`days` dates the rows of the records, and `portfolio` says in words what was held.
+    """`days` dates the rows of `returns`, and `portfolio` says in words what was held.
 
     `standings` has each level's models in order of rank. `refused` are the models with no
     record, and why.
     """
 
     days: Days
+    returns: Returns
     plan: Plan
     portfolio: str
     loss: str
@@ -52,20 +55,22 @@ class Comparison:
         if not others or best.score["passed"] is None:
             return self.verdict(best)
         passing = [standing for standing in standings if standing.score["passed"]]
+        name = f"'{best.model}'"
         loss = f"lowest {LOSSES[self.loss]} loss"
         if not passing:
             return (
                 f"None of the {len(standings)} models passes at {percent(level)}, so trust none "
-                f"of them as it stands; {best.model} has the {loss}."
+                f"of them as it stands; {name} has the {loss}."
             )
         if len(passing) == 1:
-            return f"Only {best.model} passes at {percent(level)}, of {len(standings)} models."
+            return f"Of {len(standings)} models, only {name} passes at {percent(level)}."
         text = (
             f"{len(passing)} of {len(standings)} models pass at {percent(level)}, and of those "
-            f"{best.model} has the {loss}."
+            f"{name} has the {loss}."
         )
         if not best.in_confidence_set:
             return text
-        if tied := sum(bool(standing.in_confidence_set) for standing in passing[1:]):
-            return f"{text} Its lead over {tied} of them may be chance."
-        return f"{text} Its lead is clear at {percent(CONFIDENCE)} confidence."
+        if tied := [standing.model for standing in passing[1:] if standing.in_confidence_set]:
+            rivals = f"'{tied[0]}'" if len(tied) == 1 else f"{len(tied)} of the others"
+            return f"{text} Its lead over {rivals} may be chance."
+        return f"{text} Its lead over the others that pass is clear at {percent(CONFIDENCE)} confidence."

@@ -7,7 +7,10 @@ from typing import Any
 TESTS = {
     "kupiec": ("Kupiec", "Is VaR exceeded as often as its level says?"),
     "independence": ("Independence", "Is an exceedance as likely after one as after none?"),
-    "conditional_coverage": ("Conditional coverage", "Do both of those hold?"),
+    "conditional_coverage": (
+        "Conditional coverage",
+        "Are exceedances both as many as promised and independent?",
+    ),
     "dynamic_quantile": ("Dynamic quantile", "Are exceedances impossible to foresee?"),
     "duration": ("Duration", "Are the waits between exceedances without memory?"),
     "mcneil_frey": ("McNeil-Frey", "Is ES high enough on the days that exceed VaR?"),
