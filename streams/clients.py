@@ -1,0 +1,137 @@
+"""Starting and stopping aiokafka's clients, and reading a partition with them."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator, Iterator
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
+from aiokafka.errors import KafkaConnectionError, KafkaError
+
+from streams.errors import StreamError
+from streams.settings import KafkaSettings
+
+STOP_SECONDS = 1.5
+DELIVERY_SECONDS = 60.0
+
+TRANSIENT = (KafkaError, TimeoutError, OSError)
+"""What starting over may cure."""
+
+
+def new_producer(settings: KafkaSettings, **options: Any) -> AIOKafkaProducer:
+    """Idempotent, so that its retries neither repeat nor reorder messages."""
+    return AIOKafkaProducer(enable_idempotence=True, **settings.connection(), **options)
+
+
+def new_consumer(settings: KafkaSettings, **options: Any) -> AIOKafkaConsumer:
+    """It never moves by itself: an offset that has expired is an error for us to report."""
+    usual = {
+        "enable_auto_commit": False,
+        "auto_offset_reset": "none",
+        "isolation_level": "read_committed",
+        "fetch_max_wait_ms": 20,
+    }
+    return AIOKafkaConsumer(**settings.connection(), **(usual | options))
+
+
+@contextlib.contextmanager
+def reaching(settings: KafkaSettings) -> Iterator[None]:
+    """For a command that runs once: turn a failure to reach Kafka into one clear message."""
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except TRANSIENT as error:
+        raise StreamError(
+            f"Kafka at {', '.join(settings.brokers)}: {explained(error, settings)}"
+        ) from None
+
+
+def explained(error: Exception, settings: KafkaSettings) -> str:
+    """aiokafka reports a refused login or certificate as it does a broker that is down."""
+    if not isinstance(error, KafkaConnectionError):
+        return str(error) or "no answer in time"
+    checks = [
+        "that it is running",
+        *["the TLS settings"] * settings.tls,
+        *["the login"] * bool(settings.sasl),
+    ]
+    return f"can't connect. Check {', and '.join(checks)}"
+
+
+@contextlib.asynccontextmanager
+async def running(client: Any) -> AsyncIterator[Any]:
+    try:
+        await client.start()
+        yield client
+    finally:
+        await stop(client)
+
+
+async def stop(client: Any) -> None:
+    """Stop a client, even one whose broker is gone: `stop` alone would wait for it forever."""
+    try:
+        await asyncio.wait_for(client.stop(), STOP_SECONDS)
+    except Exception:
+        # A heartbeat left running would keep partitions that nobody reads. aiokafka has no
+        # public way to end these tasks, which is one reason why its version is pinned.
+        for owner, names in (
+            ("_sender", ["_sender_task"]),
+            ("_fetcher", ["_fetch_task"]),
+            ("_coordinator", ["_coordination_task", "_heartbeat_task", "_commit_refresh_task"]),
+        ):
+            for name in names:
+                if task := getattr(getattr(client, owner, None), name, None):
+                    task.cancel()
+        with contextlib.suppress(Exception):
+            connections = getattr(client, "client", None) or client._client
+            await asyncio.wait_for(connections.close(), STOP_SECONDS / 3)
+
+
+async def delivered(sent: list["asyncio.Future[Any]"]) -> list[Any]:
+    """Wait until the broker has every one of these messages."""
+    async with asyncio.timeout(DELIVERY_SECONDS):
+        outcomes = await asyncio.gather(*sent, return_exceptions=True)
+    for outcome in outcomes:
+        if isinstance(outcome, BaseException):
+            raise outcome
+    return outcomes
+
+
+@contextlib.asynccontextmanager
+async def reading(settings: KafkaSettings, partition: TopicPartition) -> AsyncIterator["Reader"]:
+    """A reader of all that had been written to a partition when it was made."""
+    async with running(new_consumer(settings, isolation_level="read_uncommitted")) as peek:
+        end = (await peek.end_offsets([partition]))[partition]
+    async with running(new_consumer(settings)) as consumer:
+        start = (await consumer.beginning_offsets([partition]))[partition]
+        consumer.assign([partition])
+        consumer.seek(partition, start)
+        yield Reader(consumer, partition, start, end)
+
+
+class Reader:
+    """Committed records between offsets. It waits for transactions that are open below `end`."""
+
+    def __init__(
+        self, consumer: AIOKafkaConsumer, partition: TopicPartition, start: int, end: int
+    ) -> None:
+        self._consumer, self._partition = consumer, partition
+        self.start, self.end = start, end
+
+    async def between(self, start: int, stop: int) -> AsyncIterator[ConsumerRecord]:
+        consumer, partition = self._consumer, self._partition
+        consumer.seek(partition, start)
+        clock = asyncio.get_running_loop().time
+        position, deadline = start, clock() + 2 * DELIVERY_SECONDS
+        while position < stop:
+            for record in (await consumer.getmany(timeout_ms=50)).get(partition, ()):
+                if record.offset < stop:
+                    yield record
+            before, position = position, await consumer.position(partition)
+            if position > before:
+                deadline = clock() + 2 * DELIVERY_SECONDS
+            elif clock() > deadline:
+                raise TimeoutError(f"{partition.topic} gives nothing after offset {position}")
