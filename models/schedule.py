@@ -21,12 +21,17 @@ class Track:
 
     def refit_due(self, refit: int) -> bool:
         """Whether a refit starts at the close just taken."""
-        return self.closes > 0 and self.closes % refit == 0
+        return refit_due(self.closes, refit)
 
     def close(self, day: Day, refitted: Fitted | None = None) -> "Track":
         """Take a close, adopting the refit that started at the previous one if it succeeded."""
         fitted = self.fitted if refitted is None else refitted
         return replace(self, fitted=fitted.step(day), closes=self.closes + 1)
+
+
+def refit_due(closes: int, refit: int) -> bool:
+    """Whether a refit starts once `closes` closes have followed the first forecast."""
+    return closes > 0 and closes % refit == 0
 
 
 def try_fit(model: Model, window: Returns, start: Fitted | None) -> Fitted | str:

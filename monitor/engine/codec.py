@@ -1,0 +1,44 @@
+"""The book's stored values as MessagePack. Arrays and fits are plain data in it, never pickles."""
+
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
+
+from monitor.engine.lineup import Stored
+from streams.errors import Unreadable
+
+T = TypeVar("T")
+
+_ARRAY_TYPES = ("<f8", "<i8")
+
+
+def encode(value: object) -> bytes:
+    return msgspec.msgpack.encode(value, enc_hook=_flatten)
+
+
+def decode(data: bytes, kind: type[T], what: str) -> T:
+    try:
+        return msgspec.msgpack.decode(data, type=kind, dec_hook=_build)
+    except (ValueError, TypeError, RecursionError) as error:
+        raise Unreadable(f"{what} is corrupt: {error}") from None
+
+
+def _flatten(value: object) -> object:
+    if isinstance(value, Stored):
+        return value.data
+    if isinstance(value, np.ndarray):
+        kind = _ARRAY_TYPES[value.dtype.kind == "i"]
+        return kind, value.shape, value.astype(kind, copy=False).tobytes()
+    if isinstance(value, np.generic):
+        return value.item()
+    raise NotImplementedError(type(value))
+
+
+def _build(kind: Any, value: Any) -> object:
+    if kind is Stored:
+        return Stored(data=bytes(value))
+    stored_as, shape, data = value
+    if stored_as not in _ARRAY_TYPES:
+        raise ValueError(f"an array of type {stored_as!r}")
+    return np.frombuffer(data, stored_as).reshape(shape).copy()

@@ -1,0 +1,170 @@
+"""Everything that a book knows. The engine's other modules are steps that act on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+from msgspec import Struct, field
+from numpy.typing import NDArray
+
+from models.returns import Floats, Returns
+from monitor.desk.calendar import calendar_for
+from monitor.desk.config import BookConfig
+from monitor.desk.universe import Universe
+from monitor.engine.events import Outbox
+from monitor.engine.figures import Figure
+from monitor.engine.inbox import Arrival, Inbox
+from monitor.engine.incidents import Incidents
+from monitor.engine.ledger import Ledger
+from monitor.engine.lineup import Lineup, Refitter, Standing, start_fits
+from monitor.engine.market import Market
+from monitor.engine.past import Counts, Past
+from monitor.engine.positions import Positions
+from monitor.engine.record import RECORD_DAYS, Key, Record
+from monitor.engine.staleness import Staleness
+from monitor.engine.stress import PastDays
+from monitor.engine.valuation import Valuer
+
+CORRECTION_REACH = 60
+"""How many closes back a correction can go."""
+
+ANCHOR_EVERY = 20
+"""Closes between the saved model states from which a correction filters again."""
+
+_SPARE_ROWS = 64
+
+
+class Terms(Struct, frozen=True):
+    """The configuration that a state was built under, and its name."""
+
+    config: BookConfig
+    universe: Universe
+    digest: str
+
+
+class Gauge(Struct, frozen=True, dict=True):
+    """The moment at which limits on live figures were last measured, and what was found."""
+
+    time: float
+    returns: Floats
+    elapsed: float
+    values: dict[tuple[str, str, str], float]
+
+    @cached_property
+    def filled(self) -> Floats:
+        return np.nan_to_num(self.returns)
+
+
+class Today(Struct):
+    """What changes within a day.
+
+    `start` is the previous close, and `now` the latest time that the ticks have shown. `gaps`
+    counts the days since each instrument's last price, and `silent_days` those since any.
+    `doubts` says, by symbol, what was wrong with the previous close. `unverified` names the
+    portfolios that may have missed a message, until a snapshot comes, and `lost` the day's
+    missing input. `corrected` has the time of each close's latest correction. `issue` counts the
+    times that the day's forecasts were published, and `carried` is the day before's positions.
+    `moved` are the portfolios whose limits have not been measured since they changed.
+    """
+
+    day: date
+    start: float
+    now: float
+    market: Market
+    gaps: Counts
+    doubts: dict[str, str] = {}
+    silent_days: int = 0
+    last_tick: float | None = None
+    inbox: Inbox = field(default_factory=Inbox)
+    incidents: Incidents = field(default_factory=Incidents)
+    staleness: Staleness = field(default_factory=Staleness)
+    gauge: Gauge | None = None
+    acknowledgements: list[Arrival] = []
+    unverified: dict[str, str] = {}
+    lost: list[str] = []
+    corrected: dict[tuple[date, str], float] = {}
+    issue: int = 0
+    moved: list[str] = []
+    carried: dict[str, dict[str, float]] = {}
+
+
+@dataclass(eq=False)
+class State:
+    """`closed` has the recent days' ClosedDay, encoded; `anchors` older lineups, oldest first."""
+
+    terms: Terms
+    today: Today
+    ledger: Ledger
+    past: Past
+    older: PastDays
+    lineup: Lineup
+    anchors: list[Lineup]
+    official: dict[Key, Figure]
+    record: Record
+    closed: dict[date, bytes]
+    out: Outbox
+    refitter: Refitter
+    refits: Callable[[], dict[str, Standing]] = dict
+
+    def __post_init__(self) -> None:
+        self.config = self.terms.config
+        self.calendar = calendar_for(self.config.hours)
+        self.valuer = Valuer(self.terms.universe)
+        self.stale_after = np.array(
+            [
+                self.config.stale_after if item.stale_after is None else item.stale_after
+                for item in self.terms.universe.instruments
+            ]
+        )
+        self._returns: tuple[Past, Returns] | None = None
+        self.begin_day()
+
+    def begin_day(self) -> None:
+        self.open = self.calendar.open_of(self.today.day)
+        self.close = self.calendar.close_of(self.today.day)
+        self.ledger.settle()
+        self.positions = Positions(self.ledger.portfolios, self.valuer)
+
+    @property
+    def elapsed(self) -> float:
+        """The share of today's session that has gone."""
+        return min(max((self.today.now - self.open) / (self.close - self.open), 0.0), 1.0)
+
+    @property
+    def returns(self) -> Returns:
+        """The closed days' returns, a row for each of `past`."""
+        if self._returns is None or self._returns[0] is not self.past:
+            self._returns = self.past, self.past.returns(self.valuer)
+        return self._returns[1]
+
+    def watched(self) -> NDArray[np.bool_]:
+        """The instruments on whose prices some portfolio depends now."""
+        return self.valuer.depends_on(np.abs(self.positions.current).sum(axis=0))
+
+    def window(self, session: int) -> tuple[Returns, date]:
+        """The returns that a fit at the close of `session` uses, and the last day among them."""
+        stop = int(np.searchsorted(self.past.sessions, session, side="right"))
+        returns = self.returns.rows(stop - self.config.window, stop)
+        return returns, date.fromordinal(self.past.days[stop - 1])
+
+    def start_refits(self) -> None:
+        """Start the refits that are due. After a restart this starts the same ones again."""
+        self.refits = dict
+        if self.lineup.due:
+            window, day = self.window(self.lineup.session)
+            self.refits = start_fits(self.lineup.models, window, day, self.refitter)
+
+    def forget_old_days(self) -> None:
+        """Keep the rows that a fit, a correction or a new record can need, so memory is bounded."""
+        surplus = len(self.past) - (self.config.window + max(RECORD_DAYS, CORRECTION_REACH))
+        if surplus > _SPARE_ROWS:
+            leaving = self.past.days[:surplus], self.returns.values[:surplus]
+            self.older = self.older.joined(*leaving).most_extreme()
+            self.past = self.past.without_first(surplus, self.valuer)
+        for day in sorted(self.closed)[:-CORRECTION_REACH]:
+            del self.closed[day]
+        oldest = date.fromordinal(self.past.days[-CORRECTION_REACH:][0])
+        corrected = self.today.corrected.items()
+        self.today.corrected = {key: time for key, time in corrected if key[0] >= oldest}
