@@ -6,9 +6,8 @@ import sys
 
 import typer
 
-from models.errors import ModelError
-from monitor.errors import InputError
-from streams.errors import StreamError
+from monitor.cli import state
+from monitor.cli.logs import EXPECTED, log_plainly, report
 
 # Each is a module of this package with a function `command`. They import numpy, pandas and
 # Faust inside that function, so that --help answers at once.
@@ -41,19 +40,16 @@ def build_app() -> typer.Typer:
     for name in COMMANDS:
         if importlib.util.find_spec(f"monitor.cli.{name}"):
             app.command(name)(importlib.import_module(f"monitor.cli.{name}").command)
-    app.callback()(lambda: None)
+    app.add_typer(state.app, name="state")
     return app
 
 
 def main() -> None:
+    log_plainly()
     try:
         build_app()(prog_name="tailwatch")
-    except (InputError, ModelError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
-    except StreamError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(1)
+    except EXPECTED as error:
+        sys.exit(report(error))
     except BrokenPipeError:
         # The reader has gone, as with `| head`. Python would complain again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

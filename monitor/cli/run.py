@@ -1,0 +1,51 @@
+"""`tailwatch run`: the live worker."""
+
+import logging
+import os
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from monitor.cli.desk_options import DeskArgument, HttpOption, open_desk
+from monitor.cli.logs import EXPECTED, log_with_times, report
+from monitor.web.address import DEFAULT_ADDRESS, Address
+
+
+class Clock(StrEnum):
+    wall = "wall"
+    event = "event"
+
+
+def command(
+    desk: DeskArgument,
+    http: HttpOption = DEFAULT_ADDRESS,
+    clock: Annotated[
+        Clock,
+        typer.Option(
+            case_sensitive=False, help="What closes a day: the time, or the messages alone."
+        ),
+    ] = Clock.wall,
+) -> None:
+    """Run the live worker on Kafka. Start more of them to scale."""
+    address, setup = Address.parse(http), open_desk(desk)
+    setup.desk.kafka.connection()
+    import asyncio
+
+    from monitor.live.worker import Worker
+
+    log_with_times()
+    code = 0
+    try:
+        asyncio.new_event_loop().run_until_complete(
+            Worker(setup, wall=clock is Clock.wall).run(address)
+        )
+    except EXPECTED as error:
+        code = report(error)
+    except Exception:
+        logging.getLogger("tailwatch").exception("the worker crashed")
+        code = 1
+    # A thread may be deep in a fit, and an ordinary exit would wait for it.
+    sys.stderr.flush()
+    os._exit(code)

@@ -1,0 +1,1 @@
+"""The demo: a desk of real markets, run through 2008."""

@@ -1,0 +1,1 @@
+"""Driving books: from files, and from Kafka."""

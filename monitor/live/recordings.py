@@ -1,0 +1,74 @@
+"""Files of ticks, positions and trades as one paced stream, for `replay` and `feed`."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from itertools import chain
+from pathlib import Path
+
+import msgspec
+
+from monitor.desk.history import DeskSetup
+from monitor.files.messages import ReadOptions, read_messages
+from streams.errors import Refusal
+from streams.fields import parse_json, rfc3339
+from streams.instructions import Watermark
+from streams.pacing import Recorded, paced, recorded
+
+log = logging.getLogger("tailwatch")
+
+
+def recordings(
+    setup: DeskSetup, paths: Sequence[Path], options: ReadOptions, *, close: bool
+) -> Iterator[Recorded | Watermark]:
+    """Each message's origin is its file's place in `paths`, and its line.
+
+    A file that can't be read at all raises InputError here, before anything is sent.
+    """
+    files = []
+    for place, path in enumerate(paths):
+        messages = _messages(setup, place, path, options)
+        first = next(messages, None)
+        if first is None:
+            log.warning("%s has no messages", path)
+        else:
+            files.append(chain([first], messages))
+    return paced(files, setup.routes, close=close)
+
+
+def _messages(setup: DeskSetup, place: int, path: Path, options: ReadOptions) -> Iterator[Recorded]:
+    routes, warned = setup.routes, False
+    # JSON is what goes on the wire, and there a time must have its zone.
+    table = not path.name.lower().removesuffix(".gz").endswith((".jsonl", ".ndjson", ".json"))
+    for line, value in read_messages(path, options):
+        message = recorded(value, (place, line), routes)
+        if message.time is None and table and (local := _localized(setup, value)):
+            message = recorded(local[0], (place, line), routes)
+            if not warned:
+                log.warning("%s: %s", path, local[1])
+                warned = True
+        yield message
+
+
+def _localized(setup: DeskSetup, value: bytes) -> tuple[bytes, str] | None:
+    """The message with its zoneless time or bare date read as its book's, and a note of that."""
+    try:
+        fields = parse_json(value)
+        stamp, routes = fields["time"], setup.routes
+        symbol = routes.aliases.get(fields.get("symbol"), fields.get("symbol"))
+        names = [fields["book"]] if "book" in fields else routes.readers.get(symbol, setup.books)
+        calendars = [setup.books[name].calendar for name in names]
+        if len(stamp) == len("2024-01-02"):
+            time = min(calendar.close_of(date.fromisoformat(stamp)) for calendar in calendars)
+            note = "a date without a time is read as that day's close"
+        else:
+            moment, (zone,) = datetime.fromisoformat(stamp), {c.timezone for c in calendars}
+            if moment.tzinfo is not None:
+                return None
+            time, note = (
+                moment.replace(tzinfo=zone).timestamp(),
+                f"times without a zone are read as {zone}",
+            )
+        return msgspec.json.encode(fields | {"time": rfc3339(time)}), note
+    except (Refusal, KeyError, TypeError, ValueError, OverflowError, AttributeError):
+        return None
