@@ -46,8 +46,9 @@ CATALOGUE: dict[str, Entry] = {
     for entry in (
         Entry(
             "default",
-            "models.default:Default",
-            "the recommended model: a DCC t copula on GJR-t margins with GPD tails",
+            "models.default.model:Default",
+            "recommended: the mean of a DCC t copula on GJR-t margins with GPD tails, "
+            "and of the portfolio's filtered history",
         ),
         Entry(
             "normal",

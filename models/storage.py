@@ -23,7 +23,7 @@ VERSION = 1
 _SIGNATURE = b"TWFIT"
 _HEADER = struct.Struct("<5sHI")
 _ARRAYS = {"f": "<f8", "i": "<i8", "b": "|b1"}
-_ROOTS = ("portfolio", "joint", "blend")
+_ROOTS = ("portfolio", "joint", "default")
 _CLASSES = {
     "portfolio": "models.portfolio.fitted:PortfolioFit",
     "history": "models.portfolio.history:History",
@@ -34,6 +34,8 @@ _CLASSES = {
     "gev": "models.portfolio.gev:BlockMaxima",
     "garch": "models.portfolio.garch:Garch",
     "caviar": "models.portfolio.caviar:Caviar",
+    "default": "models.default.model:DefaultFit",
+    "default.history": "models.default.filtered:FilteredHistory",
     "joint": "models.joint.fitted:JointFit",
     "factors": "models.joint.factors:Factors",
     "arma": "models.volatility.means:Arma",
@@ -94,7 +96,9 @@ def load(data: bytes) -> Fitted:
 def _flatten(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         kind = value.dtype.kind
-        return {"#": kind, "shape": value.shape, "data": value.astype(_ARRAYS[kind]).tobytes()}
+        half = value.ndim == 2 and len(value) > 2 and np.array_equal(value, value.T)
+        data = (value[np.tril_indices(len(value))] if half else value).astype(_ARRAYS[kind])
+        return {"#": kind, "shape": value.shape, "half": half, "data": data.tobytes()}
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, tuple):
@@ -112,6 +116,18 @@ def _build(node: Any) -> Any:
     if not isinstance(node, dict):
         return node
     if "#" in node:
-        return np.frombuffer(node["data"], _ARRAYS[node["#"]]).reshape(node["shape"]).copy()
+        return _array(node)
     fields = {name: _build(item) for name, item in node.items() if name != "@"}
     return resolve_name(_CLASSES[node["@"]])(**fields)
+
+
+def _array(node: dict[str, Any]) -> np.ndarray:
+    """A symmetric matrix is stored as its lower half."""
+    data, shape = np.frombuffer(node["data"], _ARRAYS[node["#"]]), node["shape"]
+    if not node["half"]:
+        return data.reshape(shape).copy()
+    if shape[0] * (shape[0] + 1) != 2 * len(data):
+        raise ValueError("a matrix of the wrong size")
+    matrix, (rows, columns) = np.empty((shape[0], shape[0]), data.dtype), np.tril_indices(shape[0])
+    matrix[rows, columns] = matrix[columns, rows] = data
+    return matrix

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -23,7 +24,7 @@ from models.joint.model import Filtered, Joined, JointModel
 from models.joint.state import Frame, Outlook
 from models.returns import Floats
 from models.tails.empirical import Empirical
-from models.tails.semiparametric import SemiParametric
+from models.tails.semiparametric import SemiParametric, tail_share
 from models.volatility.fit import SeriesFit, stacked
 from models.volatility.laws import Law
 from models.volatility.variances import Variances
@@ -75,6 +76,8 @@ class CopulaGarch(JointModel):
     tails: str = "gpd"
     draws: int | str = "auto"
 
+    shape_prior: ClassVar[tuple[float, float] | None] = None
+
     def join(self, margins: Filtered) -> Joined:
         width = len(margins.names)
         count = power_of_two(self.draws) if isinstance(self.draws, int) else 0
@@ -83,7 +86,8 @@ class CopulaGarch(JointModel):
                 f"{count} draws of {width} instruments take too much memory; "
                 f"use draws={power_of_two(MAX_NUMBERS / width + 1) // 2} or fewer"
             )
-        laws = Margins(tuple(map(self._law, margins.names, margins.fits)))
+        columns = zip(margins.names, margins.fits, margins.values.T, strict=True)
+        laws = Margins(tuple(self._law(*column, margins.warnings) for column in columns))
         u = laws.transforms(margins.z)
         best, candidates = self._copula(u)
         if isinstance(best.copula, EllipticalCopula):
@@ -97,12 +101,14 @@ class CopulaGarch(JointModel):
             candidates,
         )
 
-    def _law(self, name: str, fit: SeriesFit) -> Law:
+    def _law(self, name: str, fit: SeriesFit, values: Floats, warnings: list[str]) -> Law:
         if self.tails == "gpd":
+            values = values[~np.isnan(values)]
+            shares = tail_share(values < 0), tail_share(values > 0)
             try:
-                return SemiParametric.of(fit.z)
+                return SemiParametric.of(fit.z, shares, self.shape_prior)
             except ModelError as error:
-                raise ModelError(f"the tails of {name} cannot be fitted: {error}") from error
+                warnings.append(f"{name} keeps its residuals' own tails: {error}")
         return fit.law if self.tails == "dist" and fit.dist == self.dist else Empirical.of(fit.z)
 
     def _copula(self, u: Floats) -> tuple[CopulaFit, dict[str, float]]:

@@ -122,6 +122,12 @@ class JointForecast:
         return share if side == 1 else 1 - share
 
     @one_thread()
+    def quantiles(self, inner: Exposures, shares: Floats, side: int) -> Floats:
+        """Simulated quantiles of the P&L times `side`, for exposures that `inner` has made."""
+        assert self.outlook is not None
+        return _Simulation(self.outlook, inner, side).found.ppf(shares)
+
+    @one_thread()
     def covariance(self) -> Floats:
         inner = np.zeros((0, 0)) if self.outlook is None else self.outlook.covariance()
         return self.factors.spread(self.factors.spread(inner).T)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from models.blas import one_thread
+from models.contract import Fitted
 from models.errors import ModelError
 from models.joint.factors import Factors
 from models.joint.fitted import JointFit, Mean
@@ -22,7 +23,8 @@ from models.volatility.means import Arma
 class Filtered:
     """The factors after their means and margins, on the days when any of them was open.
 
-    `series` are what `fits` were fitted to, and `e` their residuals, NaN where closed. `unchanged`
+    `series` are what `fits` were fitted to, and `e` their residuals, NaN where closed.
+    `values` are the returns themselves. `unchanged`
     names the factors that seldom move. `warnings` is for the later stages to add to.
     """
 
@@ -31,6 +33,7 @@ class Filtered:
     fits: list[SeriesFit]
     series: list[Floats]
     e: Floats
+    values: Floats
     unchanged: list[str]
     warnings: list[str]
 
@@ -97,7 +100,7 @@ class JointModel:
         """Fit the factors' dependence, or raise ModelError."""
         raise NotImplementedError
 
-    def fit(self, returns: Returns) -> JointFit:
+    def fit(self, returns: Returns) -> Fitted:
         return self.stages(returns)[0]
 
     @one_thread()
@@ -124,17 +127,16 @@ class JointModel:
         unchanged = [name for name, y, rows in raw if mostly_unchanged(y[rows])]
         for name, y in zip(names, columns, strict=True):
             dist = "normal" if self.vol == "constant" else self.dist
-            if dist != "normal" and name in unchanged:
-                dist = "normal"
-                warnings.append(f"{name} is too often unchanged for a t law: its margin is normal")
             try:
-                fits.append(shared_fit(y, self.vol, dist, mean))
+                fits.append(shared_fit(y, self.vol, "normal" if name in unchanged else dist, mean))
             except ModelError as error:
                 raise ModelError(f"{name} cannot be fitted: {error}") from error
+            if fits[-1].dist != dist:
+                warnings.append(f"{name} is too often unchanged for a t law: its margin is normal")
         e = np.full(opened.shape, np.nan)
         e[opened] = np.concatenate([fit.e for fit in fits])
         means = autoregression or Arma.of(fits)
-        return Filtered(names, means, fits, columns, e.T.copy(), unchanged, warnings)
+        return Filtered(names, means, fits, columns, e.T.copy(), values, unchanged, warnings)
 
     def _exogenous(self, factors: Factors) -> np.ndarray:
         exogenous = np.zeros(len(factors.names) + 1, dtype=bool)

@@ -22,7 +22,7 @@ from models.optimizer import EXACT, descend
 from models.portfolio.method import Method, Series
 from models.returns import Floats
 from models.tails.empirical import Empirical
-from models.tails.semiparametric import LossTail
+from models.tails.semiparametric import LossTail, tail_share
 from models.volatility.laws import Law
 from models.volatility.shocks import negative_part
 
@@ -140,7 +140,9 @@ def _filtered(coefficients: Floats, values: Floats, starts: Floats) -> CaviarSer
     )
     ratios = values / paths[0, :-1]
     scale, spread = float(values.std()), float(ratios.std())
-    return CaviarSeries(coefficients, paths[:, -1], scale, LossTail.of(ratios), spread)
+    return CaviarSeries(
+        coefficients, paths[:, -1], scale, LossTail.of(ratios, tail_share(values < 0)), spread
+    )
 
 
 def _fit_level(values: Floats, p: float, start: float) -> Floats:

@@ -68,19 +68,24 @@ class PortfolioFit:
         return replace(self, since=self.since.extended(row), closed=closed)
 
     def forecast(self, so_far: Day | None = None, horizon: int = 1) -> Forecast:
+        ahead = self.ahead(so_far, horizon)
+        if so_far is None or ahead.today is None or self.method.recursive:
+            return ahead
+        after = PortfolioForecast(self.step(so_far), ahead.stale, horizon)
+        return WithinDay(ahead, after, ahead.elapsed)
+
+    def ahead(self, so_far: Day | None, horizon: int) -> PortfolioForecast:
+        """The forecast from this window, with today's returns in the series' state alone."""
         check_horizon(horizon)
         if so_far is None:
             return PortfolioForecast(self, self.closed, horizon)
         values, elapsed = checked_day(so_far, self.symbols)
         if elapsed == 1:
-            return self.step(so_far).forecast(horizon=horizon)
+            return self.step(so_far).ahead(None, horizon)
         values = values[self.order]
         stale = (self.closed + elapsed) * np.isnan(values)
         today = History(values[None] / np.sqrt(self.closed + 1), self.window.logs)
-        ahead = PortfolioForecast(self, stale, horizon, today, elapsed)
-        if self.method.recursive:
-            return ahead
-        return WithinDay(ahead, PortfolioForecast(self.step(so_far), stale, horizon), elapsed)
+        return PortfolioForecast(self, stale, horizon, today, elapsed)
 
     def estimates(self) -> Estimates:
         """Each column as a series of its own. A wide book gives none: no forecast uses them."""

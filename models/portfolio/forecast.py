@@ -12,7 +12,6 @@ from models.blending import blended
 from models.contract import Risk
 from models.errors import ModelError
 from models.exposures import Exposures
-from models.memo import Memo
 from models.portfolio.ewma import Ewma
 from models.portfolio.historical import HistoricalSeries
 from models.portfolio.history import History
@@ -31,11 +30,11 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class _Portfolio:
-    """Exposures in the fit's column order, with what the window says about them."""
+    """Exposures in the fit's column order, with the method's series from row `start` on."""
 
     exposures: Exposures
     stakes: Floats
-    window: History
+    start: int
     pnl: Floats
     series: Series | None  # None if the P&L never varied
 
@@ -70,9 +69,12 @@ class PortfolioForecast:
     def probability(self, exposures: Exposures, pnl: float) -> float | None:
         if self.fit.method.tail_only:
             return None
+        return float(self.law(exposures).cdf(np.array(pnl)))
+
+    def law(self, exposures: Exposures) -> Any:
+        """The law of the portfolio's P&L."""
         portfolio = self._portfolio(exposures)
-        series = self._advanced(portfolio.series, portfolio.pnl, *self._later(portfolio))
-        return float(self._law(series).cdf(np.array(pnl)))
+        return self._law(self._advanced(portfolio.series, portfolio.pnl, *self._later(portfolio)))
 
     def mean(self) -> Floats:
         if not self.fit.method.rolls:
@@ -117,42 +119,34 @@ class PortfolioForecast:
         # Net positions decide which days count, unless they all cancel or never moved.
         options = (factor_slopes(exposures) * fit.window.sizes, sizes, gross, np.ones(len(gross)))
         stakes = next(option for option in options if option.any()) ** 2
-        start = (fit.first * (sizes > 0)).max()
-        window = self._from_row(start) if start else fit.window
+        start = int((fit.first * (sizes > 0)).max())
+        window = fit.window.from_row(start)
         stakes /= stakes.sum()
-        pnl = window.pnl(exposures, stakes)
-        portfolio = _Portfolio(exposures, stakes, window, pnl, None)
+        pnl = fit.method.observed(window, exposures, stakes, False)
+        portfolio = _Portfolio(exposures, stakes, start, pnl, None)
         try:
             if len(pnl) < fit.method.min_returns:
                 raise ModelError(f"it has {len(pnl)} returns, and needs {fit.method.min_returns}")
-            if pnl.max() - pnl.min() <= _ROUNDING * sizes.sum():
-                return replace(portfolio, pnl=np.zeros(len(pnl)))
-            return _Portfolio(exposures, stakes, window, pnl, fit.method.estimate(pnl))
+            if np.ptp(_money(pnl)) <= _ROUNDING * sizes.sum():
+                return replace(portfolio, pnl=np.zeros(pnl.shape))
+            return _Portfolio(exposures, stakes, start, pnl, fit.method.estimate(pnl))
         except ModelError as error:
             name = self._name(portfolio)
             raise ModelError(f"{fit.method.name} cannot fit {name}: {error}") from error
 
-    def _from_row(self, start: int) -> History:
-        window = self.fit.window
-        return self._shortened.get(start, lambda: History(window.values[start:], window.logs))
-
-    @cached_property
-    def _shortened(self) -> Memo[History]:
-        return Memo(8)
-
     def _later(self, portfolio: _Portfolio, parts: bool = False) -> tuple[Floats, Floats]:
         """The P&L of the days since the window, and of today so far if anything held has moved."""
-        exposures, stakes = portfolio.exposures, portfolio.stakes
-        since = self.fit.since.pnl(exposures, stakes, parts)
-        return since, since[:0] if self.today is None else self.today.pnl(exposures, stakes, parts)
+        observed, of = self.fit.method.observed, (portfolio.exposures, portfolio.stakes, parts)
+        since = observed(self.fit.since, *of) if parts or len(self.fit.since) else portfolio.pnl[:0]
+        return since, since[:0] if self.today is None else observed(self.today, *of)
 
     def _advanced(self, series: Series | None, pnl: Floats, since: Floats, today: Floats) -> Series:
         if series is None:
             # A flat window has nothing to fit, but a move after it must still show as risk.
-            series = Ewma().estimate(np.concatenate([pnl, since]))
+            series, today = Ewma().estimate(_money(np.concatenate([pnl, since]))), _money(today)
         elif len(since):
             series = series.after(since)
-        return series.during(float(today[0]), self.elapsed) if len(today) else series
+        return series.during(today[0], self.elapsed) if len(today) else series
 
     def _law(self, series: Series) -> Any:
         if self.horizon == 1:
@@ -171,7 +165,8 @@ class PortfolioForecast:
     ) -> list[Risk]:
         """Add contributions, which past one day keep their one-day shares, and errors."""
         shares = [1 - risk.level for risk in risks]
-        holdings = portfolio.window.pnl(portfolio.exposures, portfolio.stakes, parts=True)
+        window = self.fit.window.from_row(portfolio.start)
+        holdings = self.fit.method.observed(window, portfolio.exposures, portfolio.stakes, True)
         if isinstance(series, HistoricalSeries):
             focus = map(WeightedTail(portfolio.pnl).focus, shares)
             parts = np.array([-np.array(weights) @ holdings[rows] for rows, *weights in focus])
@@ -181,10 +176,16 @@ class PortfolioForecast:
         for risk, p, found in zip(risks, shares, parts, strict=True):
             if self.horizon > 1 and (daily := series.law().tail(p)[0]):
                 found = found * (risk.var / daily)
-            errors = standard_errors(law.batches(p)) if isinstance(law, WeightedTail) else (0, 0)
-            risk = replace(risk, var_parts=summing_to(found[0], risk.var), var_error=errors[0])
+            errors = (
+                standard_errors(law.batches(p)) if isinstance(law, WeightedTail) else np.zeros(2)
+            )
+            risk = replace(
+                risk, var_parts=summing_to(found[0], risk.var), var_error=float(errors[0])
+            )
             if risk.es is not None:
-                risk = replace(risk, es_parts=summing_to(found[1], risk.es), es_error=errors[1])
+                risk = replace(
+                    risk, es_parts=summing_to(found[1], risk.es), es_error=float(errors[1])
+                )
             detailed.append(risk)
         return detailed
 
@@ -192,14 +193,12 @@ class PortfolioForecast:
         """Central differences of VaR and ES in each holding's size: level × measure × holding."""
         method, whole = self.fit.method, (portfolio.pnl, *self._later(portfolio))
         by_holding = (holdings, *self._later(portfolio, parts=True))
-        size, sizes = (
-            np.linalg.norm(np.hstack(whole)),
-            np.linalg.norm(np.vstack(by_holding), axis=0),
-        )
+        size = np.linalg.norm(_money(np.concatenate(whole)))
+        sizes = np.linalg.norm(np.concatenate(by_holding).reshape(-1, holdings.shape[-1]), axis=0)
 
         def figures(holding: int, change: float) -> Floats:
             pnl, since, today = (
-                total + change * part[:, holding]
+                total + change * part[..., holding]
                 for total, part in zip(whole, by_holding, strict=True)
             )
             series = portfolio.series and method.nudged(portfolio.series, pnl)
@@ -245,6 +244,11 @@ class WithinDay:
 
     def _between(self, before: Any, after: Any) -> Any:
         return (1 - self.elapsed) * before + self.elapsed * after
+
+
+def _money(values: Floats) -> Floats:
+    """The P&L in a method's series."""
+    return values if values.ndim == 1 else values[:, 0]
 
 
 def _stretched(exposures: Exposures, stretch: Floats) -> Exposures:

@@ -10,13 +10,12 @@ from models.draws import path_shares
 from models.portfolio.method import Method, Series
 from models.returns import Floats
 from models.tails.empirical import Empirical
-from models.tails.semiparametric import LossTail
+from models.tails.semiparametric import LossTail, tail_share
 from models.volatility import kernel
 from models.volatility.fit import (
     RECURSIONS,
     SeriesFit,
     fit_series,
-    mostly_unchanged,
     refitted,
     stacked,
 )
@@ -89,17 +88,16 @@ class Garch(Method):
         return 1e-4 if self.tails == "dist" else 0.05
 
     def estimate(self, values: Floats) -> Series:
-        dist = "normal" if mostly_unchanged(values) else self.dist
-        return self._with_tails(fit_series(values, self.vol, dist, self.mean))
+        return self._with_tails(fit_series(values, self.vol, self.dist, self.mean), values)
 
     def nudged(self, fitted: Series, values: Floats) -> Series:
         assert isinstance(fitted, GarchSeries)
-        return self._with_tails(refitted(fitted.fit, values))
+        return self._with_tails(refitted(fitted.fit, values), values)
 
-    def _with_tails(self, fit: SeriesFit) -> GarchSeries:
+    def _with_tails(self, fit: SeriesFit, values: Floats) -> GarchSeries:
         innovation: Law = fit.law
         if self.tails == "gpd":
-            innovation = LossTail.of(fit.z)
+            innovation = LossTail.of(fit.z, tail_share(values < 0))
         elif self.tails == "empirical" or fit.dist != self.dist:
             innovation = Empirical.of(fit.z)
         return GarchSeries(fit, innovation, fit.next_mean, float(fit.h[-1]))

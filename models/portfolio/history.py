@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from models.exposures import Exposures
 from models.memo import Memo
-from models.repricing import Scenarios
+from models.repricing import Scenarios, factor_slopes
 from models.returns import Floats
 
 
@@ -22,6 +22,16 @@ class History:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def from_row(self, start: int) -> "History":
+        """Without the days before `start`."""
+        if start == 0:
+            return self
+        return self._shortened.get(start, lambda: History(self.values[start:], self.logs))
+
+    @cached_property
+    def _shortened(self) -> "Memo[History]":
+        return Memo(4)
 
     def extended(self, row: Floats, drop: int = 0) -> "History":
         """With one more day, and without the oldest `drop`."""
@@ -58,7 +68,23 @@ class History:
         """
         scenarios = self.scenarios
         pnl = exposures.holding_pnl(scenarios.returns) if parts else scenarios.pnl(exposures)
+        return self._whole_days(pnl, stakes)
+
+    def gross(self, exposures: Exposures, stakes: Floats, parts: bool = False) -> Floats:
+        """Like `pnl`, the gross move √Σ(each factor's P&L)², and its Euler parts."""
+        slopes = factor_slopes(exposures)
+        gross = np.sqrt(self._squares @ slopes**2)
+        if parts:
+            pulls = self._squares @ (exposures.sensitivities() * slopes).T
+            gross = pulls / np.where(gross > 0, gross, 1)[:, None]
+        return self._whole_days(gross, stakes)
+
+    @cached_property
+    def _squares(self) -> Floats:
+        return self.scenarios.moves**2
+
+    def _whole_days(self, amounts: Floats, stakes: Floats) -> Floats:
         if self.open is None:
-            return pnl
+            return amounts
         share = self.open @ stakes
-        return (pnl[share > 0].T / np.sqrt(share[share > 0])).T
+        return (amounts[share > 0].T / np.sqrt(share[share > 0])).T

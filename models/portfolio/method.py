@@ -1,11 +1,13 @@
 """The shape of a model of one series. Each portfolio-level model fills it in."""
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from models.draws import path_shares
 from models.errors import ModelError
+from models.exposures import Exposures
+from models.portfolio.history import History
 from models.returns import Floats, Returns
 from models.volatility.laws import Law
 
@@ -27,7 +29,7 @@ class Series:
         """Filtered through further days, with the same parameters."""
         return self
 
-    def during(self, value: float, elapsed: float) -> "Series":
+    def during(self, value: Any, elapsed: float) -> "Series":
         """After a provisional step: `value` has been made in the share `elapsed` of today."""
         return self
 
@@ -52,6 +54,13 @@ class Method:
     @property
     def min_returns(self) -> int:
         return 100
+
+    def observed(self, days: History, exposures: Exposures, stakes: Floats, parts: bool) -> Floats:
+        """The series to model: the P&L, or several columns of which that is the first.
+
+        With `parts`, a last axis has each holding's share of it.
+        """
+        return days.pnl(exposures, stakes, parts)
 
     def estimate(self, values: Floats) -> Series:
         """Fit a series that has no gaps and is not constant, or raise ModelError."""

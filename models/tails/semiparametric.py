@@ -12,6 +12,14 @@ TAIL_SHARE = 0.1
 _KNOTS = 81
 
 
+def tail_share(moved: np.ndarray) -> float:
+    """The share of the days that make a tail, given those on which the price moved that way.
+
+    With a price that seldom moves, a tenth would reach into the cluster of unchanged days.
+    """
+    return min(TAIL_SHARE, 0.75 * np.count_nonzero(moved) / len(moved))
+
+
 @dataclass(frozen=True, eq=False)
 class SemiParametric:
     """`lower` is the upper tail of the negated values. `knots` are the quantiles at even steps
@@ -23,10 +31,15 @@ class SemiParametric:
     knots: Floats
 
     @classmethod
-    def of(cls, sample: Floats, prior: tuple[float, float] | None = None) -> "SemiParametric":
+    def of(
+        cls,
+        sample: Floats,
+        shares: tuple[float, float] = (TAIL_SHARE, TAIL_SHARE),
+        prior: tuple[float, float] | None = None,
+    ) -> "SemiParametric":
         values = np.sort(sample)
-        lower, below = upper_tail(-values[::-1], TAIL_SHARE, prior)
-        upper, above = upper_tail(values, TAIL_SHARE, prior)
+        lower, below = upper_tail(-values[::-1], shares[0], prior)
+        upper, above = upper_tail(values, shares[1], prior)
         body = Empirical(values[len(below) : len(values) - len(above)])
         return cls(lower, upper, body.ppf(np.linspace(0, 1, _KNOTS)))
 

@@ -34,8 +34,14 @@ class WeightedTail:
         return var, max(float(at) / p, var)
 
     def cdf(self, pnl: float) -> float:
-        middles = (self._shares[1:] + self._shares[:-1]) / 2
-        return min(float(np.interp(pnl, self.pnl[self.order], middles)), 1.0)
+        return min(float(np.interp(pnl, self.pnl[self.order], self._middles)), 1.0)
+
+    def ppf(self, u: Floats) -> Floats:
+        return np.interp(u, self._middles, self.pnl[self.order])
+
+    @property
+    def _middles(self) -> Floats:
+        return (self._shares[1:] + self._shares[:-1]) / 2
 
     def focus(self, p: float) -> tuple[np.ndarray, Floats, Floats]:
         """The scenarios behind the contributions, and their weights for VaR and for ES.

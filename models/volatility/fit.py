@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -120,10 +121,26 @@ def forget_fits() -> None:
 def fit_series(y: Floats, vol: str, dist: str, mean: str) -> SeriesFit:
     """The maximum-likelihood fit to a series with no gaps, or a ModelError.
 
-    `vol` may also be "auto", for the lowest AIC, or "constant", to fit the mean alone.
+    `vol` may also be "auto", for the lowest AIC, or "constant", to fit the mean alone. A t
+    likelihood grows without bound on zero returns, when they are many or come in runs. The fit
+    is then by normal quasi-likelihood, and its `dist` says so.
     """
     if vol == "auto":
         return _lowest_aic(y, dist, mean)
+    if dist != "normal" and not y.all():
+        with suppress(ModelError):
+            if not mostly_unchanged(y) and not _collapses(fit := _maximized(y, vol, dist, mean), y):
+                return fit
+        dist = "normal"
+    return _maximized(y, vol, dist, mean)
+
+
+def _collapses(fit: SeriesFit, y: Floats) -> bool:
+    """Whether the fit takes a run of unchanged prices for a volatility near zero."""
+    return bool(fit.h[:-1][y == 0].min() < 0.01 * np.median(y[y != 0] ** 2))
+
+
+def _maximized(y: Floats, vol: str, dist: str, mean: str) -> SeriesFit:
     centre = 0.0 if mean == "zero" else float(y.mean())
     centred = y - centre
     scale = math.sqrt(centred @ centred / len(y))
@@ -207,4 +224,4 @@ def _lowest_aic(y: Floats, dist: str, mean: str) -> SeriesFit:
         except ModelError:
             continue
         fits.append(fit)
-    return min(fits, key=lambda fit: fit.size - fit.loglik)
+    return min(fits, key=lambda fit: (fit.dist != dist, fit.size - fit.loglik))
