@@ -22,7 +22,8 @@ def failed_tests(placed: Mapping[str, Placed]) -> list[str]:
     while left:
         smallest = reduce(np.minimum, (placed[name].simulated for name in left))
         as_small = np.count_nonzero(smallest <= placed[left[0]].p_value)
-        if (as_small + 1) / (len(smallest) + 1) > SIZE:
+        # With few exceedances most p-values are near 1, which makes a middling one rare.
+        if max((as_small + 1) / (len(smallest) + 1), placed[left[0]].p_value) > SIZE:
             break
         left.pop(0)
     return [name for name in GATE_TESTS if name not in left]

@@ -36,7 +36,7 @@ def sener_loss(pnl: Floats, var: Floats, gross: Floats, level: float) -> float:
     the VaR left unused on losing days (Şener, Baronyan and Mengütürk 2012).
     """
     hits, losing = pnl < -var, pnl < 0
-    if not losing.any():
+    if not losing.any() or np.isnan(gross).all():
         return np.nan
     margin = _share(pnl + var, gross)
     days = np.flatnonzero(hits)

@@ -4,7 +4,7 @@ from typing import TextIO
 
 from models.backtest.confidence_set import CONFIDENCE
 from models.backtest.ranking import Standing
-from monitor.cli.output import Format, print_csv, print_json, print_table, printable
+from monitor.cli.output import Format, print_csv, print_json, print_table, say
 from monitor.cli.score_rows import score_row
 from monitor.files.tables import write_csv
 from monitor.report.comparison import Comparison
@@ -26,13 +26,13 @@ def print_comparison(comparison: Comparison, output: Format) -> None:
         ]
         print_csv((list(row.values()) for row in rows), list(rows[0]))
     else:
-        print(f"{printable(comparison.portfolio)}.\n{comparison.setting()}")
+        say(f"{comparison.portfolio}.\n{comparison.setting()}")
         for level, ranked in comparison.standings.items():
-            print(f"\nVaR {percent(level)}. {printable(comparison.conclusion(level))}\n")
+            say(f"\nVaR {percent(level)}. {comparison.conclusion(level)}\n")
             _print_ranking(comparison, ranked)
-        print("\nThe p-values are simulated; together they decide the verdict at 5%.")
+        say("\nThe p-values are simulated; together they decide the verdict at 5%.")
         if any(standing.in_confidence_set for standing in standings):
-            print(f"* In the {percent(CONFIDENCE)} model confidence set: as good as the best.")
+            say(f"* In the {percent(CONFIDENCE)} model confidence set: as good as the best.")
 
 
 def write_forecasts(comparison: Comparison, stream: TextIO) -> None:

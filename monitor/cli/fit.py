@@ -15,7 +15,7 @@ from monitor.cli.output import (
     print_json,
     print_table,
     print_warnings,
-    printable,
+    say,
     written,
 )
 from monitor.errors import InputError
@@ -77,10 +77,10 @@ def command(
         print_csv(_long_rows(summary), ["series", "kind", "name", "value", "error", "p_value"])
     else:
         span = "" if days is None else f", {days[0]} to {days[-1]}"
-        print(printable(f"Model {text}{span}: {fit_summary.criteria(summary)}."))
-        print(*map(printable, fit_summary.findings(summary)), sep="\n")
+        say(f"Model {text}{span}: {fit_summary.criteria(summary)}.")
+        say("\n".join(fit_summary.findings(summary)))
         for title, (header, rows) in fit_summary.grids(summary).items():
-            print(f"\n{title}\n")
+            say(f"\n{title}\n")
             print_table(rows, header, left=(0, 1))
 
 

@@ -92,7 +92,7 @@ class Modelled:
     def units(self, rows: Sequence[int]) -> Floats:
         """The delta of one unit of money, for each close. Those in `rows` are checked."""
         units = per_money(self.table.closes, self.returns.logs)
-        for row, column in np.argwhere(np.isinf(units[np.ix_(rows, self.columns)]))[:1]:
+        for row, column in np.argwhere(np.isinf(units[np.ix_(np.asarray(rows), self.columns)]))[:1]:
             raise InputError(
                 f"{list(self.market.held)[column]} is 0 on {self.table.days[rows[row]]}, so no "
                 "money can be held in it: give quantities with --positions"

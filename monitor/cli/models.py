@@ -1,6 +1,6 @@
 """`tailwatch models`: the catalogue."""
 
-from monitor.cli.output import Format, FormatOption, print_csv, print_json
+from monitor.cli.output import Format, FormatOption, print_csv, print_json, say
 
 
 def command(output: FormatOption = Format.table) -> None:
@@ -27,13 +27,13 @@ def command(output: FormatOption = Format.table) -> None:
         ]
         print_csv(rows, ["model", "option", "default", "values", "summary"])
     else:
-        print("A spec is NAME or NAME:key=value,key=value, as in garch:vol=gjr,dist=t.")
+        say("A spec is NAME or NAME:key=value,key=value, as in garch:vol=gjr,dist=t.")
         for name, entry in CATALOGUE.items():
-            print(f"\n{name}: {entry.summary}")
+            say(f"\n{name}: {entry.summary}")
             for option in entry.options:
                 default = f" (default {option.default})" if option.default else ""
-                print(f"    {f'{option.name}={option.allowed}':<34}  {option.summary}{default}")
-        print(
+                say(f"    {f'{option.name}={option.allowed}':<34}  {option.summary}{default}")
+        say(
             f"\n`backtest --model` also takes `all`, which is {len(ALL)} specs that cover every "
             f"model,\nand `mgarch28`, the {len(MGARCH28)} classic multivariate GARCH specs."
         )

@@ -13,6 +13,7 @@ from monitor.cli.output import (
     print_json,
     print_table,
     print_warnings,
+    say,
 )
 from monitor.errors import InputError
 from monitor.report.wording import counted, figure, percent
@@ -62,7 +63,7 @@ def command(
 
     text = options.only_one("--model", model, "default")
     spec = parse_spec(text)
-    confidence = options.only_one("--level", level and options.parse_levels(level), 0.99)
+    confidence = options.parse_level(level) or 0.99
     target = (
         None if target_return is None else options.parse_amount("--target-return", target_return)
     )
@@ -106,7 +107,7 @@ def command(
         print_csv(rows, ["portfolio", *_FIGURES, *market.held])
         return
     measure = {"var": "VaR", "es": "ES"}.get(minimize, "variance")
-    print(
+    say(
         f"Least {measure} over {counted(horizon, 'day')} from the close of {as_of}, under the "
         f"model {text}, {'long only' if long_only else 'with short positions allowed'}.\n"
     )

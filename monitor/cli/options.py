@@ -111,11 +111,18 @@ def parse_levels(texts: Texts) -> tuple[float, ...]:
     return tuple(dict.fromkeys(levels)) or LEVELS
 
 
-def only_one(flag: str, values: list[T] | tuple[T, ...] | None, default: T) -> T:
+def only_one(flag: str, values: Texts, default: str) -> str:
     """The value of an option that other commands let repeat."""
     if values and len(values) > 1:
         raise InputError(f"this command takes one {flag}, not {len(values)}")
     return values[0] if values else default
+
+
+def parse_level(texts: Texts) -> float | None:
+    """The level of a command that takes just one, if it is given."""
+    levels = parse_levels(texts) if texts else ()
+    only_one("--level", [str(level) for level in levels], "")
+    return levels[0] if levels else None
 
 
 def parse_amount(flag: str, text: str) -> float:

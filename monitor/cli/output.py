@@ -1,5 +1,6 @@
 """Printing: results on standard output, warnings and progress on standard error."""
 
+import io
 import json
 import math
 import os
@@ -27,12 +28,22 @@ FormatOption = Annotated[
 ]
 
 
+def say(text: str = "") -> None:
+    """Print text for people, with a question mark for what the terminal can't show."""
+    encoding = sys.stdout.encoding or "utf-8"
+    lines = "\n".join(map(printable, text.split("\n")))
+    print(lines.encode(encoding, "replace").decode(encoding))
+
+
 def print_json(document: object) -> None:
     """Print strict JSON, in which a figure that isn't finite is null."""
     print(json.dumps(_strict(document), indent=2, allow_nan=False))
 
 
 def print_csv(rows: Iterable[Sequence[object]], header: Sequence[str]) -> None:
+    """Print a table in UTF-8, whatever the locale, since a program will read it."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     write_csv(rows, header, sys.stdout)
 
 
@@ -51,7 +62,7 @@ def print_table(
     for line in lines:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
         cells = (c + gaps[i] if i in left else gaps[i] + c for i, c in enumerate(line))
-        print("  ".join(cells).rstrip())
+        say("  ".join(cells).rstrip())
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

@@ -10,6 +10,7 @@ from monitor.cli.output import (
     print_json,
     print_table,
     print_warnings,
+    say,
 )
 from monitor.report.wording import amounts, counted, figure, percent
 
@@ -60,9 +61,9 @@ def command(
         _print_csv(entries)
     else:
         unit = "the prices' currency" if positions else "the weights' unit"
-        print(f"Loss over {counted(horizon, 'day')} from the close of {as_of}, in {unit}.")
+        say(f"Loss over {counted(horizon, 'day')} from the close of {as_of}, in {unit}.")
         for text in specs:
-            print(f"\nModel {text}, fitted on {counted(len(returns), 'return')}\n")
+            say(f"\nModel {text}, fitted on {counted(len(returns), 'return')}\n")
             _print_table([entry for entry in entries if entry["model"] == text])
 
 

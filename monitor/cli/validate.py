@@ -13,6 +13,7 @@ from monitor.cli.output import (
     print_json,
     print_table,
     print_warnings,
+    say,
 )
 from monitor.cli.score_rows import score_row
 from monitor.errors import InputError
@@ -33,7 +34,7 @@ def command(
     ] = None,
     gross: Annotated[
         str | None,
-        typer.Option(metavar="AMOUNT", help="Gross exposure, for the Lopez and Şener losses."),
+        typer.Option(metavar="AMOUNT", help="Gross exposure, for the Lopez and Sener losses."),
     ] = None,
     book: Annotated[str | None, _selector("book")] = None,
     portfolio: Annotated[str | None, _selector("portfolio")] = None,
@@ -50,7 +51,7 @@ def command(
     from models.backtest.score import score, verdict
     from monitor.files.forecasts import read_forecasts
 
-    wanted = options.only_one("--level", level and options.parse_levels(level), None)
+    wanted = options.parse_level(level)
     size = None if gross is None else options.parse_amount("--gross", gross)
     if size is not None and size <= 0:
         raise InputError("--gross must be above 0")
@@ -72,11 +73,11 @@ def command(
         row = {"level": table.level, **score_row(found)}
         print_csv([list(row.values())], list(row))
     else:
-        print(verdict(found, table.level))
-        print(f"From {table.days[0]} to {table.days[-1]}. Basel traffic light: {found['zone']}.\n")
+        say(verdict(found, table.level))
+        say(f"From {table.days[0]} to {table.days[-1]}. Basel traffic light: {found['zone']}.\n")
         _print_score(found)
         if exposure is None:
-            print("\nThe Lopez and Şener losses need the gross exposure: give --gross.")
+            say("\nThe Lopez and Şener losses need the gross exposure: give --gross.")
 
 
 def _print_score(found: dict[str, Any]) -> None:
@@ -93,5 +94,5 @@ def _print_score(found: dict[str, Any]) -> None:
     print_table(
         rows, ["Test", "Statistic", "p-value", "Simulated", "A small p says no"], left=(0, 4)
     )
-    print()
+    say()
     print_table([[LOSSES[k], figure(v)] for k, v in found["losses"].items()], ["Loss", "Value"])

@@ -3,7 +3,8 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from functools import partial
+from itertools import chain, islice
 
 from monitor.errors import InputError
 from monitor.files import limits
@@ -23,13 +24,14 @@ def text_sheet(source: Source) -> Sheet:
     sample = list(islice((line[:_SAMPLE_WIDTH] for line in lines if line.strip()), _SAMPLE_LINES))
     _check_is_text(source.name, sample)
     separator = _separator(sample)
-    return Sheet(source.name, source.stem, lambda: _rows(source, separator), separator)
+    rows = partial(_rows, source, separator)
+    return Sheet(source.name, source.stem, rows, separator, source.length)
 
 
 def _check_is_text(name: str, sample: list[str]) -> None:
     if not sample:
         raise InputError(f"{name} is empty")
-    if any("\0" in line for line in sample):
+    if sum(line.count("\0") for line in sample) > 1 or "\0" in sample[0]:
         raise InputError(f"{name} is not text, an Excel workbook or Parquet, plain or gzipped")
     if re.match(r"\s*<(!doctype|html|\?xml|table)", sample[0], re.IGNORECASE):
         raise InputError(f"{name} is a web page or XML, not a table: save it as CSV or .xlsx")
@@ -61,7 +63,7 @@ def _dated_lines(lines: list[str], separator: str) -> int:
 
 
 def _rows(source: Source, separator: str) -> Iterator[Row]:
-    lines = _whole_lines(source)
+    lines = chain.from_iterable(_checked_blocks(source))
     reader = csv.reader(
         (line.strip() for line in lines) if separator == " " else lines,
         delimiter=separator,
@@ -81,11 +83,16 @@ def _rows(source: Source, separator: str) -> Iterator[Row]:
         ) from None
 
 
-def _whole_lines(source: Source) -> Iterator[str]:
-    for number, line in enumerate(source.lines(), 1):
-        if len(line) > limits.MAX_LINE:
+def _checked_blocks(source: Source) -> Iterator[list[str]]:
+    number = 1
+    for lines in source.blocks():
+        if lines and len(lines[0]) > limits.MAX_LINE:
             raise InputError(f"{source.name}, line {number}: longer than the limit of 1 MiB")
-        yield line
+        if "\0" in "".join(lines):
+            number += next(i for i, line in enumerate(lines) if "\0" in line)
+            raise InputError(f"{source.name}, line {number}: a NUL character; the file is damaged")
+        number += len(lines)
+        yield lines
 
 
 def _check_quotes(place: str, cells: list[str], separator: str) -> None:

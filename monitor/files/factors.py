@@ -53,7 +53,7 @@ def _fault(
             "[instruments] in the desk file"
         )
     moved = np.flatnonzero(closes > 0 if logs else ~np.isnan(closes))[1:]
-    count = np.count_nonzero(moved > first)
+    count = int(np.count_nonzero(moved > first))
     if count >= min_returns:
         return None
     where = f" in the window of {window} days" if count < len(moved) else ""

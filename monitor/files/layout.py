@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import dropwhile, islice, starmap
 
 from monitor.errors import InputError
 from monitor.files import names
@@ -16,8 +16,9 @@ from monitor.files.sheets import Row, Sheet, check_extent, check_width
 from monitor.files.source import Source
 from monitor.files.workbooks import workbook_sheets
 
-_HEAD_ROWS, _BATCH_CELLS = 150, 50_000
+_HEAD_ROWS, _BATCH_CELLS = 150, 8_000
 _SUMMARY = re.compile(r"(grand|sub)?(totals?|totale|sum|summe|gesamt|average|mean|count|min|max)")
+_MEANT_AS_NUMBER = re.compile(r"[0-9][.,][0-9]|^[-+]?inf", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|[$€£¥%]|units?", re.IGNORECASE)
 
 
@@ -69,32 +70,31 @@ class Table:
         A row with too many cells is refused; in a stream it is marked, to be rejected alone.
         """
         width = len(self.header)
-        size = max(_BATCH_CELLS // width, 64)
-        rows, cells_read = self.sheet.rows(), 0
+        size = max(_BATCH_CELLS // width, 200)
+        rows, cells_read = dropwhile(lambda row: row[0] < self.start, self.sheet.rows()), 0
         while chunk := list(islice(rows, size)):
+            lines, grid = zip(*chunk, strict=True)
             if not self.streamed:
-                cells_read += sum(len(cells) for _, cells in chunk)
-                check_extent(self.sheet.name, chunk[-1][0], cells_read)
-            lines, kept, short = [], [], []
-            for line, cells in chunk:
-                if line < self.start:
+                cells_read += sum(map(len, grid))
+                check_extent(self.sheet.name, lines[-1], cells_read)
+            if set(map(len, grid)) == {width}:
+                columns = list(zip(*grid, strict=True))
+                # Rows whose dates all start with a digit need no closer look.
+                dates = list(map(str, columns[self.date or 0]))
+                if min(dates) >= "0" and max(dates) < ":":
+                    yield Batch(list(lines), columns, [])
                     continue
-                if len(cells) != width or not self._starts_with_digit(cells):
-                    if self._is_aside(cells):
-                        continue
-                    if len(cells) < width and self.sheet.separator:
-                        short.append(line)
-                    cells = self._fitted(line, cells)
-                lines.append(line)
-                kept.append(cells)
-            if kept:
-                yield Batch(lines, list(zip(*kept, strict=True)), short)
+            if kept := [(line, cells) for line, cells in chunk if not self.is_aside(cells)]:
+                short = [
+                    line for line, cells in kept if len(cells) < width and self.sheet.separator
+                ]
+                columns = list(zip(*starmap(self._fitted, kept), strict=True))
+                yield Batch([line for line, _ in kept], columns, short)
 
-    def _starts_with_digit(self, cells: list[Cell]) -> bool:
-        cell = cells[self.date or 0]
-        return isinstance(cell, float) or cell[:1].isdigit()
-
-    def _is_aside(self, cells: list[Cell]) -> bool:
+    def is_aside(self, cells: list[Cell]) -> bool:
+        """Whether a row among the data is no part of it."""
+        if len(cells) > (self.date or 0) and str(cells[self.date or 0])[:1].isdigit():
+            return False
         filled = [cell for cell in cells if isinstance(cell, float) or cell.strip(" \t\xa0\x1a")]
         if not filled or re.match(r"```|~~~|# |//", str(filled[0])):
             return True
@@ -156,18 +156,20 @@ def _find_table(sheet: Sheet, streamed: bool, dated: bool) -> Table:
     elif dated:
         raise NoTable(f"{sheet.name} has no column of dates")
     else:
-        first = next((i for i, row in enumerate(grid) if _all_numbers(row)), len(grid))
+        first = _first_numeric_row(grid)
     if first == len(grid):
         raise NoTable(f"{sheet.name} has no rows of {'dates and ' * dated}numbers under a header")
     above = [[names.label(cell) for cell in row] for row in grid[:first]]
     header = _header(above, named, grid[first:], date)
     width = len(header)
+    if not streamed:
+        check_extent(sheet.name, sheet.length, sheet.length * width)
     if date is not None and date >= width:
         raise NoTable(f"{sheet.at(head[first][0])}: the dates are in a column with no name")
     sample = [_padded(row, width) for row in grid[first:]]
     above = [[str(cell) for cell in _padded(list(row), width)] for row in above]
     table = Table(sheet, header, date, None, head[first][0], above, sample, streamed)
-    table = replace(table, sample=[row for row in sample if not table._is_aside(row)])
+    table = replace(table, sample=[row for row in sample if not table.is_aside(row)])
     return replace(table, clock=_clock_column(table))
 
 
@@ -237,6 +239,22 @@ def _first_dated_row(grid: list[list[Cell]], named: int | None, date: int) -> in
     return first
 
 
+def _first_numeric_row(grid: list[list[Cell]]) -> int:
+    """Where the data starts in a table with no dates."""
+    numeric = [any(map(is_number, row)) or all(map(is_missing, row)) for row in grid]
+    first = next((i for i in range(len(grid)) if all(numeric[i : i + 4])), len(grid))
+    first = min(first, next((i for i in range(1, len(grid)) if _all_numbers(grid[i])), first))
+    while first > 1 and _MEANT_AS_NUMBER.search(str(grid[first - 1][0])):
+        first -= 1
+    # Whole numbers above fractions are tickers, such as 7203.
+    whole = [all(len(n := names.label(c)) > 2 and n.isdigit() for c in row) for row in grid]
+    return 1 if first == 0 and whole[0] and not any(whole[1:]) else first
+
+
+def _all_numbers(row: list[Cell]) -> bool:
+    return len(row) > 1 and all(map(is_number, row))
+
+
 def _header(
     above: list[list[str]], named: int | None, data: list[list[Cell]], date: int | None
 ) -> list[str]:
@@ -250,7 +268,7 @@ def _header(
         return header
     rows = [row for row in above if not any(map(is_written_date, row))]
     rows = [row for row in rows if not all(_UNIT.fullmatch(cell) for cell in row if cell)]
-    others = [sum(bool(c) for i, c in enumerate(row) if i != date) for row in rows]
+    others = [len({c for i, c in enumerate(row) if c and i != date}) for row in rows]
     if date == 0 and rows and len(rows[-1]) == width - 1 > 1 and min(widths) == width:
         # R gives the dates, as row names, no cell in the header.
         return ["", *rows[-1]]
@@ -277,10 +295,6 @@ def _column(rows: list[list[Cell]], column: int) -> list[Cell]:
 
 def _has_prices(row: list[Cell]) -> bool:
     return sum(is_number(cell) or is_stamp(cell) for cell in row) > 1
-
-
-def _all_numbers(row: list[Cell]) -> bool:
-    return any(map(is_number, row)) and all(is_number(cell) or is_missing(cell) for cell in row)
 
 
 def _padded(cells: list[Cell], width: int) -> list[Cell]:

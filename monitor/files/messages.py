@@ -1,12 +1,15 @@
 """Files of ticks, positions and trades, as a stream of JSON messages."""
 
 import os
+import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice, pairwise
 
 import msgspec
 
+from monitor.errors import InputError
+from monitor.files import limits
 from monitor.files.dates import parse_stamp
 from monitor.files.layout import find_tables
 from monitor.files.message_tables import table_messages
@@ -16,7 +19,8 @@ from monitor.files.source import Source, open_source
 __all__ = ["ReadOptions", "read_messages"]
 
 Message = tuple[int, bytes]
-_LOOK_AHEAD, _BLOCK = 2_000, 10_000
+_BLOCK = 10_000
+_STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?')
 
 
 def read_messages(
@@ -30,7 +34,7 @@ def read_messages(
     with open_source(path, streamed=True) as source:
         if _is_json(source):
             # A log may well start with a late message or two, which must stay late.
-            yield from _oldest_first(_json_lines(source), least_steps=3)
+            yield from _oldest_first(_json_messages(source), least_steps=3)
             return
         for table in find_tables(source, streamed=True)[0]:
             yield from _oldest_first(table_messages(table, options), least_steps=1)
@@ -46,15 +50,48 @@ def _is_json(source: Source) -> bool:
     return named and not any(start[0].isdigit() for start in starts)
 
 
+def _json_messages(source: Source) -> Iterator[Message]:
+    lines = _json_lines(source)
+    first = next(lines, None)
+    if first is None:
+        raise InputError(f"{source.name} is empty")
+    if first[1] != b"[":
+        return chain([first], lines)
+    # An array with an item on each line, or spread over several, as JSON tools print it.
+    return _array_items(source.name, lines)
+
+
 def _json_lines(source: Source) -> Iterator[Message]:
     for number, line in enumerate(source.lines("surrogateescape"), 1):
         if text := line.lstrip("\ufeff").strip():
             yield number, text.encode("utf-8", "surrogateescape")
 
 
+def _array_items(name: str, lines: Iterator[Message]) -> Iterator[Message]:
+    start, depth, item = 0, 0, bytearray()
+    for number, line in lines:
+        if not item and line == b"]":
+            continue
+        start = start if item else number
+        item += line
+        bare = _STRINGS.sub(b"", line)
+        depth += bare.count(b"{") - bare.count(b"}")
+        if depth <= 0:
+            yield start, bytes(item.removesuffix(b","))
+            depth, item = 0, bytearray()
+        elif len(item) > limits.MAX_LINE:
+            raise InputError(f"{name}, line {start}: the object that starts here never ends")
+    if item:
+        yield start, bytes(item)
+
+
 def _oldest_first(messages: Iterator[Message], least_steps: int) -> Iterable[Message]:
-    head = list(islice(messages, _LOOK_AHEAD))
-    times = [time for _, message in head if (time := _time(message))]
+    head: list[Message] = []
+    times: list[tuple[str, str]] = []
+    # A wide book's first thousands of rows may all have one time.
+    while len(set(times)) < 4 and len(head) < _BLOCK * 2 and (more := list(islice(messages, 500))):
+        head += more
+        times += [time for _, message in more if (time := _time(message))]
     back = sum(later < earlier for earlier, later in pairwise(times))
     forward = sum(later > earlier for earlier, later in pairwise(times))
     whole = chain(head, messages)

@@ -15,14 +15,15 @@ def _words(text: str) -> tuple[str, ...]:
 # Each list is of keys, as `key` makes them, in order of preference.
 DATE = _words(
     "date tradedate tradingdate businessdate cobdate asofdate asof pricedate observationdate "
-    "valuationdate dates dtyyyymmdd datum fecha data tarih 日期 日付 дата تاریخ time timestamp "
+    "valuationdate dates dtyyyymmdd datum fecha data tarih 日期 交易日期 日付 날짜 일자 "
+    "дата تاريخ تاریخ time timestamp "
     "datetime dateandtime ts tsevent eventtime tradetime transacttime opentime gmttime utctime "
     "localtime timeutc unixtime epoch zeit uhrzeit heure hora day dt timeperiod period"
 )
 CLOCK = _words("time timeofday timeutc localtime zeit uhrzeit heure hora")
 SYMBOL = _words(
     "symbol ticker instrument sym tickersymbol instrumentid security securityid ric asset "
-    "underlying contract pair currencypair productid sourcekey isin"
+    "underlying contract pair currencypair productid sourcekey isin 代码 股票代码 тикер"
 )
 ADJUSTED = _words("adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice")
 CLOSE = ADJUSTED + _words(
@@ -37,7 +38,7 @@ BID = _words("bid bidprice bidpx bestbid pxbid")
 ASK = _words("ask askprice askpx bestask pxask offer")
 RANGE = _words(
     "open high low openprice highprice lowprice pxopen pxhigh pxlow first erster eroffnung hoch "
-    "tief ouverture apertura maximo minimo o h l"
+    "tief ouverture apertura maximo minimo 开盘 最高 最低 始値 高値 安値 o h l"
 )
 NOT_PRICES = _words(
     "volume volumen pxvolume adjvolume turnover size bidsize asksize quantity openint "

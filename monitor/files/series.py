@@ -29,10 +29,14 @@ def find_series(table: Table, warnings: list[str]) -> list[Series]:
     """The table's series, with a warning about any column that might have been one."""
     assert table.date is not None
     if not any(table.header):
-        return [_without_header(table, table.date)]
+        series = _without_header(table, table.date)
+        place = series.columns[0] + 1
+        warnings.append(f"{table.sheet.name} has no header: column {place} is taken as the closes")
+        return [series]
     if stacked := _fields_by_symbol(table):
+        dates = _dates_by_column(table)
         return [
-            Series(symbol, columns, _dates_of(table, columns[0]))
+            Series(symbol, columns, dates[columns[0]])
             for symbol, fields in stacked.items()
             if (columns := _price_columns(table, fields, names.CLOSE + names.MAYBE_CLOSE))
         ]
@@ -65,7 +69,7 @@ def find_series(table: Table, warnings: list[str]) -> list[Series]:
 
 def _wide(table: Table, others: list[int], warnings: list[str]) -> list[Series]:
     """A column for each instrument."""
-    symbols = _symbol_row(table) or table.header
+    symbols, dates = _symbol_row(table) or table.header, _dates_by_column(table)
     keys = table.keys
     columns = [
         i
@@ -76,7 +80,7 @@ def _wide(table: Table, others: list[int], warnings: list[str]) -> list[Series]:
         listed = ", ".join(table.header[i] for i in named)
         warnings.append(f"{table.sheet.name}: not taken for prices, by their names: {listed}")
         columns = [i for i in columns if i not in named]
-    return [Series(symbols[i] or table.header[i], (i,), _dates_of(table, i)) for i in columns]
+    return [Series(symbols[i] or table.header[i], (i,), dates[i]) for i in columns]
 
 
 def _price_columns(
@@ -171,7 +175,7 @@ def _symbol_column(table: Table, others: list[int]) -> int | None:
     for column in texts:
         cells = [row[column] for row in table.sample]
         if keys[column] in ("name", "code", "stock", "series", "variable") or (
-            2 * len(set(when)) <= len(when) == len(set(zip(when, cells, strict=True)))
+            1.25 * len(set(when)) <= len(when) == len(set(zip(when, cells, strict=True)))
         ):
             numeric = [i for i in others if _holds_numbers(table, i)]
             if len(numeric) == 1 or names.find(keys, names.CLOSE + names.BID) is not None:
@@ -200,12 +204,15 @@ def _without_header(table: Table, date: int) -> Series:
     )
 
 
-def _dates_of(table: Table, column: int) -> int:
-    """Some exports give each instrument its own column of dates, on its left."""
+def _dates_by_column(table: Table) -> list[int]:
+    """The dates of each column: some exports give every instrument its own, on its left."""
     assert table.date is not None
-    keys = table.keys
-    dated = [i for i in range(column) if keys[i].rstrip("0123456789") == keys[table.date]]
-    return next((i for i in reversed(dated) if _holds_dates(table, i)), table.date)
+    dated = [_holds_dates(table, column) for column in range(len(table.header))]
+    dates = [table.date]
+    for column in range(1, len(dated)):
+        own = column > table.date and dated[column] and not dated[column - 1]
+        dates.append(column if own else dates[-1])
+    return dates
 
 
 def _holds_dates(table: Table, column: int) -> bool:

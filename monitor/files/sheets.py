@@ -16,13 +16,14 @@ class Sheet:
     """One grid of cells. Each call of `rows` starts a new pass, and ends the previous one.
 
     `name` is for messages, and `stem` names the instrument if the table doesn't.
-    `separator` is None except in a text file.
+    `separator` is None except in a text file, and `length` counts its lines if that is known.
     """
 
     name: str
     stem: str
     rows: Callable[[], Iterator[Row]]
     separator: str | None = None
+    length: int = 0
 
     def at(self, line: int) -> str:
         """A place in the sheet, for a message."""

@@ -11,11 +11,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO, Literal, cast
 
 from monitor.errors import InputError
-from monitor.files import limits
+from monitor.files import limits, names
 
 Kind = Literal["text", "xlsx", "xls", "parquet"]
 
@@ -25,6 +26,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = ("gb18030", "cp932", "cp949", "cp1251", "cp1256")
 _SIGNATURES: dict[bytes, Kind] = {
     b"PK\x03\x04": "xlsx",
     b"\xd0\xcf\x11\xe0": "xls",
@@ -52,6 +54,7 @@ class Source:
     def __init__(self, name: str, content: IO[bytes]) -> None:
         self.name = name
         self.stem = _ENDINGS.sub("", Path(name).name)
+        self.length = 0
         self._content = content
         start = self.rewound().read(4096)
         self.kind: Kind = _SIGNATURES.get(start[:4], "text")
@@ -62,7 +65,10 @@ class Source:
         return self._content
 
     def lines(self, errors: str = "tailwatch-1252") -> Iterator[str]:
-        """Each line with a plain line end. One longer than MAX_LINE is cut just past that."""
+        return chain.from_iterable(self.blocks(errors))
+
+    def blocks(self, errors: str = "tailwatch-1252") -> Iterator[list[str]]:
+        """Lines, some at a time. A block's first is cut just past MAX_LINE; no other is so long."""
         decoder = io.IncrementalNewlineDecoder(
             codecs.getincrementaldecoder(self._encoding)(
                 errors if self._encoding == "utf-8-sig" else "replace"
@@ -76,9 +82,9 @@ class Source:
                 whole = lines[-1].endswith("\n")
                 lines[0] = (rest + lines[0])[: limits.MAX_LINE + 1]
                 rest = "" if whole else lines.pop()
-                yield from lines
+                yield lines
         if rest := rest + decoder.decode(b"", final=True):
-            yield rest
+            yield [rest]
 
 
 @contextmanager
@@ -89,8 +95,9 @@ def open_source(path: str | os.PathLike[str], *, streamed: bool = False) -> Iter
         with _damage_reported(name):
             content = _unpacked(name, _seekable(name, stack, streamed), stack)
             source = Source(name, content)
-            if not streamed or source.kind != "text":
-                _check_size(source, packed=isinstance(content, gzip.GzipFile | zipfile.ZipExtFile))
+            packed = isinstance(content, gzip.GzipFile | zipfile.ZipExtFile)
+            if not streamed if source.kind == "text" else packed:
+                source.length = _measured_length(source)
         yield source
 
 
@@ -135,20 +142,19 @@ def _unpacked(name: str, file: IO[bytes], stack: ExitStack) -> IO[bytes]:
         raise InputError(f"{name} can't be unzipped: {error}") from None
 
 
-def _check_size(source: Source, packed: bool) -> None:
+def _measured_length(source: Source) -> int:
+    """Count the lines, and refuse a file past MAX_BYTES, whatever size it claims to have."""
     content = source.rewound()
-    if packed:
-        # A header's claim about the size can't be trusted, so count.
-        size = 0
-        while size <= limits.MAX_BYTES and (chunk := content.read(limits.MIB)):
-            size += len(chunk)
-    else:
-        size = 0 if source.kind == "parquet" else content.seek(0, os.SEEK_END)
-    if size > limits.MAX_BYTES:
-        raise InputError(
-            f"{source.name} is larger than the limit of {limits.MAX_BYTES // limits.MIB} MiB"
-            f"{' once unpacked' * packed}: split it, or keep only the closes"
-        )
+    size = feeds = returns = 0
+    while chunk := content.read(limits.MIB):
+        size += len(chunk)
+        feeds, returns = feeds + chunk.count(b"\n"), returns + chunk.count(b"\r")
+        if size > limits.MAX_BYTES:
+            raise InputError(
+                f"{source.name} is larger than the limit of {limits.MAX_BYTES // limits.MIB} MiB, "
+                "unpacked: split it, or keep only the closes"
+            )
+    return max(feeds, returns)
 
 
 def _encoding(start: bytes) -> str:
@@ -158,6 +164,12 @@ def _encoding(start: bytes) -> str:
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if abs(odd - even) > len(start) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
+    if "\ufffd" in start.decode("utf-8", "replace")[:-1]:
+        # Nothing marks a code page, but only the right one spells a column's name.
+        for encoding in _CODE_PAGES:
+            words = map(names.key, re.split("[\t\r\n,;|]", start.decode(encoding, "replace")))
+            if any(not word.isascii() and word in names.DATE + names.CLOSE for word in words):
+                return encoding
     return "utf-8-sig"
 
 

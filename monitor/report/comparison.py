@@ -73,4 +73,4 @@ class Comparison:
         if tied := [standing.model for standing in passing[1:] if standing.in_confidence_set]:
             rivals = f"'{tied[0]}'" if len(tied) == 1 else f"{len(tied)} of the others"
             return f"{text} Its lead over {rivals} may be chance."
-        return f"{text} Its lead over the others that pass is clear at {percent(CONFIDENCE)} confidence."
+        return f"{text} Its lead over the rest is clear at {percent(CONFIDENCE)} confidence."
