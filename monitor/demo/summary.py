@@ -20,11 +20,11 @@ _MEASURES = {
 def print_summary(events: list[Event], model: str, level: float) -> None:
     results = [event["data"] for event in events if event["type"] == "tailwatch.result"]
     days = sorted({result["day"] for result in results})
-    percent = f"{level * 100:g}%"
+    percent, expected = f"{level * 100:g}%", len(days) * (1 - level)
     print(
         f"Tailwatch watched two portfolios of the S&P 500, NASDAQ and oil through {days[0][:4]}.\n"
         f"Each evening it forecast the next day's {percent} VaR: the loss, in dollars, that\n"
-        f"should be passed on only about {round(len(days) * (1 - level), 1):g} of these {len(days)} days.\n"
+        f"should be passed on only about {expected:.1f} of these {len(days)} days.\n"
     )
     print(f"Days that closed with a loss past the {percent} VaR")
     exceeded = [
@@ -53,7 +53,7 @@ def print_summary(events: list[Event], model: str, level: float) -> None:
     )
     print(
         f"\n`{model}` is the book's model; the others are challengers, scored beside it.\n"
-        "Kupiec tests how often VaR was passed, and Christoffersen also whether they came in runs:\n"
+        "Kupiec tests how often VaR was passed; Christoffersen also whether it came in runs:\n"
         "a p-value under 0.05 counts against the model.\n\n"
         "Next: `tailwatch demo --serve` shows the live page; `--write DIR` saves these files."
     )

@@ -28,12 +28,20 @@ def recordings(
     files = []
     for place, path in enumerate(paths):
         messages = _messages(setup, place, path, options)
-        first = next(messages, None)
+        first = None if _is_blank(path) else next(messages, None)
         if first is None:
             log.warning("%s has no messages", path)
         else:
             files.append(chain([first], messages))
     return paced(files, setup.routes, close=close)
+
+
+def _is_blank(path: Path) -> bool:
+    """A day without trades leaves an empty file, which is no mistake."""
+    try:
+        return path.is_file() and path.stat().st_size < 100 and not path.read_bytes().strip()
+    except OSError:
+        return False
 
 
 def _messages(setup: DeskSetup, place: int, path: Path, options: ReadOptions) -> Iterator[Recorded]:
