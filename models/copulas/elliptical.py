@@ -84,10 +84,10 @@ def residual_paths(
 
 
 def automatic_draws(width: int) -> int:
-    """Enough for an error under 0.5% in a narrow book; in a wide one, what a refresh can afford."""
+    """Enough for an error under 0.5% in a narrow book; in a wide one, what time allows."""
     if width <= _NARROW:
-        return 2**12 if width <= 2 else 2**13 if width <= 6 else 2**14
-    return max(power_of_two(2**18 / width), 2**10)
+        return 2**12 if width == 1 else 2**14 if width == 2 else 2**15
+    return max(power_of_two(2**20 / width), 2**12)
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,9 +78,13 @@ class CopulaGarch(JointModel):
 
     shape_prior: ClassVar[tuple[float, float] | None] = None
 
+    def draw_count(self, width: int) -> int:
+        """The draws for each forecast, or 0 for the copula to choose."""
+        return power_of_two(self.draws) if isinstance(self.draws, int) else 0
+
     def join(self, margins: Filtered) -> Joined:
         width = len(margins.names)
-        count = power_of_two(self.draws) if isinstance(self.draws, int) else 0
+        count = self.draw_count(width)
         if count * width > MAX_NUMBERS:
             raise ModelError(
                 f"{count} draws of {width} instruments take too much memory; "

@@ -1,6 +1,6 @@
 """What the copulas with one or two parameters share: their fit, and their draws.
 
-Each turns independent uniforms into its own. For importance sampling, most draws have one of
+Each turns independent uniforms into its own. For importance sampling, every draw has one of
 those uniforms pushed towards 0 or 1, and a weight that undoes the push.
 """
 
@@ -22,7 +22,8 @@ from models.repricing import Scenarios
 from models.returns import Floats
 
 _PUSH = 4.0
-_PLAIN, _COMMON = 0.125, 0.375
+_BLOCK = 2**15  # draws transformed at a time, to bound the memory
+_COMMON = 0.375  # the share of the draws that push a uniform which all the factors share
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,11 @@ class StaticCopula:
 
     def outlook(self, frame: Frame, margins: Margins, count: int) -> "StaticOutlook":
         width = len(margins.laws)
+        # These draws are not aimed at a portfolio, so an error under 0.5% takes many.
         enough = (
-            2**14 if width <= 2 else 2**16 if width <= 32 else draws.power_of_two(2**21 / width)
+            2**15 if self.common == 0 else 2**17 if width == 2 else 2**18 if width <= 8 else 2**19
         )
+        enough = enough if width <= 20 else draws.power_of_two(2**22 / width)
         return StaticOutlook(frame, margins, self, count or enough)
 
     def paths(self, margins: Margins, count: int, rng: np.random.Generator) -> Iterator[Floats]:
@@ -159,12 +162,18 @@ class StaticOutlook:
     def _pushed(self) -> tuple[Floats, Floats]:
         common, width = self.copula.common, len(self.margins.laws)
         shared = _COMMON if common else 0.0
-        shares = np.repeat([shared / (common or 1), (1 - _PLAIN - shared) / width], [common, width])
+        shares = np.repeat([shared / (common or 1), (1 - shared) / width], [common, width])
         points = draws.sobol(self.count, 1 + len(shares), draws.SEED)
-        cube, chosen = points[:, 1:], np.searchsorted(np.cumsum(shares), points[:, 0])
-        rows = np.flatnonzero(chosen < len(shares))
-        before = cube[rows, chosen[rows]]
-        outer = (2 * np.minimum(before, 1 - before)) ** _PUSH / 2
-        cube[rows, chosen[rows]] = np.where(before < 0.5, outer, 1 - outer)
-        odds = np.maximum(2 * np.minimum(cube, 1 - cube), 1e-16) ** (1 / _PUSH - 1) / _PUSH
-        return self.copula.residuals(self.margins, cube), 1 / (_PLAIN + odds @ shares) / self.count
+        z, weights = np.empty((self.count, width)), np.empty(self.count)
+        for start in range(0, self.count, _BLOCK):
+            block = slice(start, start + _BLOCK)
+            cube = points[block, 1:]
+            chosen = np.arange(len(cube)), np.searchsorted(np.cumsum(shares)[:-1], points[block, 0])
+            outer = (2 * np.minimum(cube[chosen], 1 - cube[chosen])) ** _PUSH / 2
+            cube[chosen] = np.where(cube[chosen] < 0.5, outer, 1 - outer)
+            odds = np.maximum(2 * np.minimum(cube, 1 - cube), 1e-16) ** (1 / _PUSH - 1) / _PUSH
+            z[block], weights[block] = (
+                self.copula.residuals(self.margins, cube),
+                1 / (odds @ shares),
+            )
+        return z, weights / self.count

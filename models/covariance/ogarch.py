@@ -133,7 +133,7 @@ class Ogarch(JointModel):
 
 
 def _scores(x: Floats, vectors: Floats, values: Floats) -> Floats:
-    """The components' values. With markets closed they are expected ones, scaled up to full size."""
+    """The components' values. With markets closed, expected ones scaled up to full size."""
     missing = np.isnan(x)
     if not missing.any():
         return x @ vectors

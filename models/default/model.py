@@ -14,6 +14,7 @@ from scipy import special
 
 from models.blending import blended
 from models.contract import Day, Estimates, Risk
+from models.copulas.elliptical import automatic_draws
 from models.copulas.model import CopulaGarch
 from models.default.filtered import SHAPE_PRIOR, FilteredHistory
 from models.exposures import Exposures
@@ -99,6 +100,10 @@ class Default(CopulaGarch):
     dynamics: str = "dcc"
 
     shape_prior: ClassVar[tuple[float, float] | None] = SHAPE_PRIOR
+
+    def draw_count(self, width: int) -> int:
+        """The copula has half the weight, so a quarter of the draws leave the same error."""
+        return automatic_draws(width) // 4
 
     def fit(self, returns: Returns) -> DefaultFit:
         joint = self.stages(returns)[0]

@@ -14,7 +14,7 @@ from models.returns import Floats
 from models.volatility.laws import Law, Scaled, elliptical_margin
 
 # Few are needed: they measure only how far repricing is from the exact, linear answer.
-_DRAWS = 1024
+_DRAWS = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,4 +48,6 @@ class EllipticalOutlook:
 
     @cached_property
     def _sampler(self) -> Sampler:
-        return Sampler(correlation_of(self.h), self.nu, _DRAWS)
+        return Sampler(
+            correlation_of(self.h), self.nu, _DRAWS if len(self.h) <= 128 else _DRAWS // 2
+        )

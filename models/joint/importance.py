@@ -2,7 +2,7 @@
 
 A t vector is a normal vector Y times a common stretch. Y is drawn from a mixture: some draws are
 left alone, most are moved along the direction in which the portfolio loses, and in a narrow book
-some are moved up or down one factor, since a heavy tail lets one factor do the damage alone.
+some are moved against one holding, since a heavy tail lets one factor do the damage alone.
 Large stretches are drawn more often too. Each draw's weight undoes all this. The draws move
 smoothly with the portfolio, and do not depend on the level that is asked for.
 """
@@ -20,18 +20,18 @@ from models.returns import Floats
 
 # How far the draws move along the portfolio's direction, in standard deviations, and their shares.
 _MOVES = np.array([0.0, -1.9, -3.2])
-_SHARES = np.array([0.125, 0.5, 0.375])
-_SINGLE_MOVE = 3.3
-_SINGLE_SHARE = 0.25
+_SHARES = np.array([0.125, 0.625, 0.25])
+# A move against one holding, the move along the direction that goes with it, and their share.
+_SINGLE_MOVE, _SINGLE_ALONG, _SINGLE_SHARE = 2.8, -0.6, 0.4
+_STRETCH_POWER = 8.0
 
 
 @dataclass(frozen=True, eq=False)
 class _Design:
-    """For each draw: its place along the direction, the factor it moves and by how much."""
+    """For each draw: its place along the direction, and the factor that it moves, or one too many."""
 
     along: Floats
     factor: np.ndarray
-    move: Floats
     stretch: Floats
     weights: Floats
 
@@ -43,14 +43,13 @@ def _design(count: int, width: int, nu: float, singles: float, seed: int) -> _De
     part = np.searchsorted(edges[:-1], first) - 1
     within = (first - edges[part]) / (edges[part + 1] - edges[part])
     single = part == len(_SHARES)
-    cell, inside = np.divmod(within * 2 * width, 1)
+    cell, inside = np.divmod(within * width, 1)
     along = special.ndtri(np.clip(np.where(single, inside, within), 1e-12, 1 - 1e-12))
-    along += np.append(_MOVES, 0)[part]
-    move = _SINGLE_MOVE * single * (2 * (cell % 2) - 1)
-    power = 1 + 7 / nu
+    along += np.append(_MOVES, _SINGLE_ALONG)[part]
+    power = 1 + _STRETCH_POWER / nu
     stretch = np.ones(count) if math.isinf(nu) else t_stretch(nu, second**power)
     weights = power * second ** (power - 1) / count
-    return _Design(along, (cell // 2).astype(np.intp), move, stretch, weights)
+    return _Design(along, np.where(single, cell, width).astype(np.intp), stretch, weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,23 +72,23 @@ class Sampler:
         singles = _SINGLE_SHARE if self.singles and width > 1 else 0.0
         design = _design(self.count, width, self.nu, singles, draws.SEED)
         direction, response = self._direction(slopes, held)
-        rows = slice(None) if singles or len(held) == width else held
-        base = self._base[rows]
-        points = np.multiply.outer(response[rows], design.along - direction[rows] @ base)
+        base = self._base if len(held) == width else self._base[held]
+        points = np.multiply.outer(response[held], design.along - direction[held] @ base)
         points += base
         along, odds = design.along, 0.0
         if singles:
-            points += self._single_moves(design)
-            along = along + design.move * response[design.factor]
-            swing = np.cosh(_SINGLE_MOVE * points).mean(axis=0)
-            odds = singles * math.exp(-(_SINGLE_MOVE**2) / 2) * swing
-            points = points if len(held) == width else points[held]
+            # The sign of each slope, made smooth. A factor that is not held is not moved.
+            moves = -_SINGLE_MOVE * np.tanh(8 * direction / np.abs(direction).max())
+            shifts = np.zeros((len(held), width + 1))
+            shifts[:, :-1] = self.correlation[held] * moves
+            points += shifts.take(design.factor, axis=1)
+            along = along + np.append(moves * response, 0).take(design.factor)
+            each = np.exp(-moves * (moves / 2 + _SINGLE_ALONG * response))[held]
+            total = each @ np.exp(moves[held, None] * points) + (width - len(held))
+            odds = singles / width * total * np.exp(_SINGLE_ALONG * (along - _SINGLE_ALONG / 2))
         moved = np.exp(np.multiply.outer(_MOVES, along) - _MOVES[:, None] ** 2 / 2)
         points *= design.stretch
         return points, design.weights / ((1 - singles) * (_SHARES @ moved) + odds)
-
-    def _single_moves(self, design: _Design) -> Floats:
-        return self.correlation[:, design.factor] * design.move
 
     def _direction(self, slopes: Floats, held: np.ndarray) -> tuple[Floats, Floats]:
         """The slopes scaled to a variance of 1, and each factor's covariance with them."""

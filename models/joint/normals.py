@@ -25,7 +25,7 @@ def correlation_of(covariance: Floats) -> Floats:
     return covariance * np.outer(inverse, inverse)
 
 
-@lru_cache(maxsize=6)
+@lru_cache(maxsize=8)
 def normal_points(count: int, width: int, seed: int) -> tuple[Floats, Floats]:
     """Two rows of uniforms and `width` rows of standard normals, from one Sobol set."""
     cube = np.ascontiguousarray(draws.sobol(count, width + 2, seed).T)

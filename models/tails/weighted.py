@@ -7,15 +7,16 @@ from models.returns import Floats
 BATCHES = 8
 """Simulated scenarios come in this many independent, equal blocks."""
 
-_VAR_BAND = 0.05
+_VAR_BAND = np.array([-0.35, 0.0, 0.408])
 _PARTS_BAND = 0.5
 
 
 class WeightedTail:
     """Scenarios ranked from the worst P&L up. `weights` are their probabilities.
 
-    ES is the mean loss over the worst share p. VaR is the mean loss between the shares 0.95p
-    and 1.05p, which unlike an order statistic is continuous in both P&L and weights.
+    ES is the mean loss over the worst share p. VaR is the mean loss between the shares 0.65p
+    and 1.408p. That is the quantile exactly for a power tail with ξ = 0.2, and to within 0.15% from
+    a normal tail to ξ = 1/3. Unlike one scenario it is continuous, and far less noisy.
     """
 
     def __init__(self, pnl: Floats, weights: Floats | None = None) -> None:
@@ -28,9 +29,9 @@ class WeightedTail:
 
     def tail(self, p: float) -> tuple[float, float]:
         """VaR and ES at the tail probability p."""
-        band = _VAR_BAND * min(p, 1 - p)
-        low, at, high = np.interp([p - band, p, p + band], self._shares, self._losses)
-        var = float(high - low) / (2 * band)
+        shares = p + _VAR_BAND * min(p, 0.1 * (1 - p))
+        low, at, high = np.interp(shares, self._shares, self._losses)
+        var = float((high - low) / (shares[2] - shares[0]))
         return var, max(float(at) / p, var)
 
     def cdf(self, pnl: float) -> float:

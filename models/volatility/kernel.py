@@ -27,6 +27,8 @@ NORMAL, STUDENT, SKEWED = range(3)
 MEAN_SIZE = math.sqrt(2 / math.pi)
 MAX_SHOCK = 10.0
 """EGARCH takes a larger standardized shock as this one, or its variance would explode."""
+OVERFLOW = 0.05
+"""What a squared shock has beyond that is added to the variance with this weight, as in GARCH."""
 ROUNDING = 1e-6
 """EGARCH's |z| is √(z² + this): a corner at 0 would leave the optimum without a gradient."""
 
@@ -59,6 +61,9 @@ def variances(
                 omega + rise * (math.sqrt(z * z + ROUNDING) - MEAN_SIZE) + fall * z + beta * level
             )
             h[t + 1] = math.exp(level)
+            if abs(z) == MAX_SHOCK:
+                h[t + 1] += OVERFLOW * (e[t] * e[t] - MAX_SHOCK**2 * h[t])
+                level = math.log(h[t + 1])
         return
     for t in range(len(e)):
         h[t + 1] = omega + (fall if e[t] < 0 else rise) * e[t] * e[t]
@@ -206,13 +211,19 @@ def _back_egarch(x: Floats, start: float, work: Floats, gradient: Floats) -> flo
         inverse = 1 / math.sqrt(h[t])
         z = min(max(e[t] * inverse, -MAX_SHOCK), MAX_SHOCK)
         size = math.sqrt(z * z + ROUNDING)
+        direct = by_h[t] * h[t]
+        if abs(z) == MAX_SHOCK:
+            pull = later * OVERFLOW / h[t + 1]
+            by_e[t] += 2 * pull * e[t]
+            direct -= pull * MAX_SHOCK**2 * h[t]
+            later -= pull * (e[t] * e[t] - MAX_SHOCK**2 * h[t])
         gradient[OMEGA] += later
         gradient[RISE] += later * (size - MEAN_SIZE)
         gradient[FALL] += later * z
         gradient[MEMORY] += later * math.log(h[t])
         response = x[RISE] * z / size + x[FALL] if abs(z) < MAX_SHOCK else 0.0
         by_e[t] += later * response * inverse
-        later = by_h[t] * h[t] + later * (x[MEMORY] - 0.5 * response * z)
+        later = direct + later * (x[MEMORY] - 0.5 * response * z)
     return later / start
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from models.errors import ModelError
 from models.returns import Floats
-from models.volatility.kernel import MAX_SHOCK, MEAN_SIZE, ROUNDING
+from models.volatility.kernel import MAX_SHOCK, MEAN_SIZE, OVERFLOW, ROUNDING
 from models.volatility.shocks import negative_part
 
 PLAUSIBLE = 100.0
@@ -47,7 +47,8 @@ class Variances:
         size = z if rest is None else z - 2 * negative_part(z, rest)[0]
         news = self.rise * (np.sqrt(size * size + ROUNDING) - MEAN_SIZE) + self.fall * z
         level = (self.omega + news + self.beta * np.log(self.h)) * self.egarch
-        return np.exp(np.clip(level, -600, 600))
+        beyond = np.maximum(e * e - MAX_SHOCK**2 * self.h, 0)
+        return np.exp(np.clip(level, -600, 600)) + OVERFLOW * beyond
 
     def check(self, symbols: Sequence[str]) -> None:
         """Refuse to forecast from a recursion that has broken down."""
