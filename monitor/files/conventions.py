@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from monitor.errors import InputError
-from monitor.files.dates import day_and_month, order_shown
+from monitor.files.dates import day_and_month, order_shown, parse_stamp
 from monitor.files.layout import Table
-from monitor.files.numbers import decimal_shown, reads_two_ways
+from monitor.files.numbers import Cell, decimal_shown, reads_two_ways
 from monitor.files.options import ReadOptions, settle_with
 
 _ENOUGH_VOTES = 200
@@ -58,6 +58,8 @@ def date_order(table: Table, columns: Sequence[int], options: ReadOptions) -> st
                 continue
             dates = {cell: fields for cell in cells if (fields := day_and_month(cell))}
             _check_year_is_last(table, list(dict.fromkeys(dates.values())))
+            if table.sheet.separator is None:
+                _check_not_half_converted(table, cells, list(dates.values()))
             for cell, (first, second, _) in dates.items():
                 if order := order_shown(first, second):
                     votes[order] += 1
@@ -90,4 +92,23 @@ def _check_year_is_last(table: Table, dates: list[tuple[int, int, str]]) -> None
         raise InputError(
             f"{table.sheet.name}: the dates seem to start with a year of two digits, which can't "
             "be told from a day. Write the years in full"
+        )
+
+
+def _check_not_half_converted(
+    table: Table, cells: Sequence[Cell], texts: list[tuple[int, int, str]]
+) -> None:
+    """A spreadsheet set to the other order swaps the dates it can, and leaves the rest text."""
+    stamps = (parse_stamp(cell, None) for cell in cells if not day_and_month(cell))
+    converted = [int(stamp.day[-2:]) for stamp in stamps if stamp]
+    if (
+        len(converted) > 1
+        and max(converted) <= 12
+        and texts
+        and min(max(t[:2]) for t in texts) > 12
+    ):
+        raise InputError(
+            f"{table.sheet.name}: the dates up to the 12th are stored as dates and the others as "
+            "text, so the spreadsheet has probably swapped their day and month. Use the original "
+            "text file"
         )

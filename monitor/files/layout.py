@@ -227,8 +227,8 @@ def _first_dated_row(grid: list[list[Cell]], named: int | None, date: int) -> in
     after = 0 if named is None else named + 1
     dated = [i for i in range(after, len(grid)) if is_stamp(cells[i])]
     if named is None:
-        # A lone date above the header is part of a title.
-        dated = [i for i in dated if i + 1 in dated or i == dated[-1]] or dated
+        # A lone date with no price beside it is part of a title.
+        dated = [i for i in dated if i + 1 in dated or _has_prices(grid[i])] or dated
     first = dated[0] if dated else len(grid)
     # A row with prices and a faulty date is data, to be refused, and no part of the header.
     while first > max(after, 1) and any(map(is_number, grid[first - 1])):

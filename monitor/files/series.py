@@ -51,10 +51,10 @@ def find_series(table: Table, warnings: list[str]) -> list[Series]:
     alone = symbol is not None or bars or quotes or not unknown
     wanted = names.CLOSE + names.MAYBE_CLOSE[: None if bars else -1] * alone
     if columns := _price_columns(table, fields, wanted):
-        if unknown and not alone:
+        if unknown and symbol is None and not bars:
             warnings.append(
-                f"{table.sheet.name}: {table.header[columns[0]]} is taken as one instrument's "
-                f"closes, and these are left out: {', '.join(table.header[i] for i in unknown)}"
+                f"{table.sheet.name}: {table.header[columns[0]]} marks it as one instrument's "
+                f"prices, and these are left out: {', '.join(table.header[i] for i in unknown)}"
             )
         return [Series(_only_symbol(table) if symbol is None else symbol, columns, table.date)]
     if symbol is not None and len(unknown) == 1 and not bars:
@@ -145,8 +145,21 @@ def _joined_names(table: Table) -> dict[int, tuple[str, str]]:
                 pairs[column] = symbol, names.key(field)
                 break
     counts = Counter(symbol for symbol, _ in pairs.values())
-    plain = names.find(table.keys, names.CLOSE + names.SYMBOL + names.BID) is not None
-    return pairs if not plain and max(counts.values(), default=0) > 1 else {}
+    beside = names.ADJUSTED + names.RANGE + names.NOT_PRICES + names.BID
+    bars = any(counts[symbol] > 1 and field in beside for symbol, field in pairs.values())
+    if not bars or names.find(table.keys, names.CLOSE + names.SYMBOL + names.BID) is not None:
+        return {}
+    for column, name in enumerate(table.header):
+        other = (
+            column in pairs or column in (table.date, table.clock) or _counts_rows(table, column)
+        )
+        if (
+            not other
+            and table.keys[column] not in names.NOT_PRICES
+            and _holds_numbers(table, column)
+        ):
+            pairs[column] = name, "close"
+    return pairs
 
 
 def _symbol_row(table: Table) -> list[str] | None:
@@ -171,6 +184,8 @@ def _symbol_column(table: Table, others: list[int]) -> int | None:
         ):
             return column
     when = [(row[table.date or 0], row[table.clock or table.date or 0]) for row in table.sample]
+    if "code" in keys and names.find(keys, names.CLOSE) is not None:
+        return keys.index("code")
     texts = [i for i in others if table.values(i) and not _holds_numbers(table, i)]
     for column in texts:
         cells = [row[column] for row in table.sample]

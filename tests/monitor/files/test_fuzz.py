@@ -19,9 +19,10 @@ from tests.monitor.files.test_prices import BOTH, CLEAN, ONE
 
 ROUNDS = int(os.environ.get("TAILWATCH_FUZZ_ROUNDS", 1200))
 PIECES = (
-    *',;\t|"\n\r .-:()%\0{[', "", ",,,,", "\n\n", "date", "time", "close", "symbol", "Ticker", "book",
-    "var", "level", "Total", "sep=", "1e999", "9" * 30, "45000", "0", "²", "٣", "é", "24:00", "1/2/3",
-    "2024-02-30", "9999999999", "T00:00:00+99:99", " 23:59:60", "N/A", "\ufeff", "\u2028",
+    *',;\t|"\n\r .-:()%\0{[', "", ",,,,", "\n\n", "date", "time", "close", "symbol", "Ticker",
+    "book", "var", "level", "Total", "sep=", "1e999", "9" * 30, "45000", "0", "²", "٣", "é",
+    "24:00", "1/2/3", "2024-02-30", "9999999999", "T00:00:00+99:99", " 23:59:60", "N/A",
+    "\ufeff", "\u2028",
 )  # fmt: skip
 
 

@@ -1,3 +1,5 @@
+# A sample file is easier to read on one line.
+# ruff: noqa: E501
 import gzip
 import json
 import zipfile
@@ -51,6 +53,7 @@ BOTH = {
     "declared separator": "sep=^\n" + CLEAN.replace(",", "^"),
     "titles": "Closes\n2024-01-17\nDate:,2024-01-17\nRows,3\n\n" + CLEAN,
     "titles, unknown name": "Closes\nExported,2024-01-17\n" + CLEAN.replace("date", "when"),
+    "a note after the first row": CLEAN.replace("date", "when").replace("7.25\n", "7.25\nweekend\n"),
     "groups and units": ",Prices,\n" + CLEAN.replace("B\n", "B\n,(USD),(EUR)\n"),
     "footer": CLEAN + ",,\nTotal,3704.25,14.75\nSource: our desk\n",
     "pasted twice": CLEAN + CLEAN,
@@ -71,6 +74,7 @@ BOTH = {
     "merged names": lines(",A,,B, / Dates,PX_LAST,PX_VOLUME,PX_LAST,PX_VOLUME / 2024-01-12,1234.5,1,7.25,1 / 2024-01-15,1240,1,#N/A N/A, / 2024-01-16,1229.75,1,7.5,1"),
     "a name above each close": lines(",A,B / Dates,PX_LAST,PX_LAST / 2024-01-12,1234.5,7.25 / 2024-01-15,1240, / 2024-01-16,1229.75,7.5"),
     "joined names": lines("Index,A.Open,A.Close,B.Close,B.Adjusted / 2024-01-12,1,1234.5,1,7.25 / 2024-01-15,1,1240,, / 2024-01-16,1,1229.75,1,7.5"),
+    "bars beside a close": lines("date,A Open,A Close,B / 2024-01-12,1,1234.5,7.25 / 2024-01-15,1,1240, / 2024-01-16,1,1229.75,7.5"),
     "own dates": lines("Date,A,,Date,B / 2024-01-12,1234.5,,2024-01-12,7.25 / 2024-01-15,1240,,2024-01-16,7.5 / 2024-01-16,1229.75,,,"),
     "own dates, other names": lines("A day,A,B day,B / 2024-01-12,1234.5,2024-01-12,7.25 / 2024-01-15,1240,2024-01-16,7.5 / 2024-01-16,1229.75,,"),
     "quotes": lines("time,symbol,bid,ask / 2024-01-12T09:00Z,A,1,2 / 2024-01-12T16:00Z,A,1234,1235 / 2024-01-12T16:00Z,B,7,7.5 / 2024-01-15T16:00Z,A,9,9 / 2024-01-15T16:00Z,A,1240,1240 / 2024-01-16T16:00Z,A,1229.5,1230 / 2024-01-16T16:00Z,B,7.5,7.5"),
@@ -112,8 +116,17 @@ def test_workbooks_parquet_and_zip_files(tmp_path):
     )
     with zipfile.ZipFile(tmp_path / "z.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("inner.csv", CLEAN)
-    for name in ("book.csv", "p.parquet", "z.zip"):
+    for name in ("book.csv", "p.parquet"):
+        (tmp_path / f"{name}.gz").write_bytes(gzip.compress((tmp_path / name).read_bytes()))
+    for name in ("book.csv", "p.parquet", "z.zip", "book.csv.gz", "p.parquet.gz"):
         assert closes(read_prices([tmp_path / name])) == {"A": A, "B": B}
+
+
+def test_dates_that_a_spreadsheet_half_swapped_are_refused(tmp_path):
+    days = [date(2024, 11, 1), date(2024, 12, 1), "15/01/2024", "16/01/2024"]
+    pd.DataFrame({"date": days, "A": 1.5}).to_excel(tmp_path / "p.xlsx")
+    with pytest.raises(InputError, match="swapped their day and month"):
+        read_prices([tmp_path / "p.xlsx"])
 
 
 def test_files_merge_by_instrument_and_date(tmp_path):
@@ -123,6 +136,11 @@ def test_files_merge_by_instrument_and_date(tmp_path):
     table = read_prices([tmp_path / name for name in ("old.csv", "new.csv", "B.csv")])
     assert closes(table) == {"A": A, "B": B}
     assert (len(table.days), table.warnings) == (3, ("A and a are taken as one instrument",))
+
+
+def test_numeric_codes_name_a_long_tables_instruments(read):
+    table = read(lines("date,code,close / 2024-01-12,000001,9.5 / 2024-01-12,7203,2800"))
+    assert closes(table) == {"000001": {"2024-01-12": 9.5}, "7203": {"2024-01-12": 2800}}
 
 
 @pytest.mark.parametrize("ticker", ["LOW", "NAV", "BID", "DT", "RIC", "NA", "7203", "C", "=X"])
@@ -194,6 +212,7 @@ def test_a_fault_is_named_with_its_place(read, text, message):
         (CLEAN.replace("1240", "124000"), "A is 124000 on 2024-01-15, after 1234.5"),
         (CLEAN.replace(",1229.75,7.5\n", ",1229"), "line 4: fewer cells than the header"),
         (CLEAN.replace(",B", ",Price"), "these are left out: A"),
+        (lines("date,BID,ASK,C1 / 2024-01-12,1,2,3"), "these are left out: C1"),
         (CLEAN.replace(",B", ",Size"), "not taken for prices, by their names: Size"),
     ],
 )
