@@ -6,6 +6,7 @@ import signal
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from models.backtest.records import Backtest, Record, record_together
 from models.catalogue import Spec
+from models.errors import ModelError
 
 # Starting a process and loading the compiled code costs about as much as this many forecasts.
 _WORTH_A_PROCESS = 4_000
@@ -71,22 +73,27 @@ def _in_processes(
 ) -> list[list[Record | str]]:
     context = multiprocessing.get_context("spawn")
     with _clean_start():
-        done, stop = context.Value("q", 0), context.Event()
+        done, stop = context.Value("q", 0), context.RawValue("b", False)
         with ProcessPoolExecutor(workers, context, _start_worker, (done, stop)) as pool:
             try:
-                futures = [pool.submit(_work, group, backtest) for group in groups]
+                futures = [pool.submit(_record, group, backtest, _count) for group in groups]
                 reported, waiting = 0, set(futures)
                 while waiting:
                     finished, waiting = wait(waiting, timeout=0.2)
                     for future in finished:
                         future.result()
-                    now = done.value
+                    # Without the lock, which a killed worker may have taken with it.
+                    now = done.get_obj().value
                     advance(now - reported)
                     reported = now
                 return [future.result() for future in futures]
-            finally:
-                stop.set()
-                pool.shutdown(cancel_futures=True)
+            except BrokenProcessPool:
+                raise ModelError(
+                    "a worker process was killed, perhaps for want of memory"
+                ) from None
+            except BaseException:
+                stop.value = True
+                raise
 
 
 @contextmanager
@@ -104,23 +111,19 @@ def _clean_start() -> Iterator[None]:
 
 
 def _start_worker(done: Any, stop: Any) -> None:
-    # The parent takes Ctrl-C, and stops us through the event.
+    # The parent takes Ctrl-C, and passes it on through `stop`.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _shared.update(done=done, stop=stop)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    _shared["done"] = done
+    threading.Thread(target=_exit_when_unwanted, args=(stop,), daemon=True).start()
 
 
-def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+def _exit_when_unwanted(stop: Any) -> None:
+    parent = multiprocessing.parent_process()
+    while parent and parent.is_alive() and not stop.value:
+        parent.join(0.2)
+    os._exit(1)
 
 
-def _work(specs: list[Spec], backtest: Backtest) -> list[Record | str]:
-    def advance(periods: int) -> None:
-        if _shared["stop"].is_set():
-            raise InterruptedError
-        with _shared["done"].get_lock():
-            _shared["done"].value += periods
-
-    return _record(specs, backtest, advance)
+def _count(periods: int) -> None:
+    with _shared["done"].get_lock():
+        _shared["done"].value += periods

@@ -159,7 +159,8 @@ def test_processes_give_the_same_bytes_beside_a_users_own_modules(tmp_path):
     write_prices(tmp_path / "p.csv", **market(1200))
     for name in ("models", "monitor", "signal", "pickle"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
-    command = "backtest p.csv --window 150 --refit 300 --format json --model ccc --model dcc --model ewma --model normal"
+    command = "backtest p.csv --window 150 --refit 300 --format json"
+    command += " --model ccc --model dcc --model ewma --model normal"
     one_core = {min(os.sched_getaffinity(0))}
     alone = tailwatch(
         *command.split(), cwd=tmp_path, preexec_fn=lambda: os.sched_setaffinity(0, one_core)
