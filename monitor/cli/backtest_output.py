@@ -32,7 +32,7 @@ def print_comparison(comparison: Comparison, output: Format) -> None:
             _print_ranking(comparison, ranked)
         say("\nThe p-values are simulated; together they decide the verdict at 5%.")
         if any(standing.in_confidence_set for standing in standings):
-            say(f"* In the {percent(CONFIDENCE)} model confidence set: as good as the best.")
+            say(f"* In the {percent(CONFIDENCE)} model confidence set: tied for the lowest loss.")
 
 
 def write_forecasts(comparison: Comparison, stream: TextIO) -> None:

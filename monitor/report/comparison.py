@@ -59,8 +59,8 @@ class Comparison:
         loss = f"lowest {LOSSES[self.loss]} loss"
         if not passing:
             return (
-                f"None of the {len(standings)} models passes at {percent(level)}, so trust none "
-                f"of them as it stands; {name} has the {loss}."
+                f"No model passes at {percent(level)}, so trust none as it stands. "
+                f"Of the {len(standings)}, {name} has the {loss}."
             )
         if len(passing) == 1:
             return f"Of {len(standings)} models, only {name} passes at {percent(level)}."

@@ -9,7 +9,7 @@ from models.screening import daily_values
 from monitor.files.prices import Days
 from monitor.report.charts import BLUE, MUTED, Chart, Gallery, Slot, chart, line
 from monitor.report.copula_charts import copula_gallery
-from monitor.report.fit_summary import Summary, criteria, findings, grids
+from monitor.report.fit_summary import SOUND, Summary, criteria, findings, grids
 from monitor.report.page import render
 from monitor.report.tail_charts import TAIL_SLOTS, tail_charts
 from monitor.report.wording import DIAGNOSTICS
@@ -29,7 +29,7 @@ def fit_report(
         span="" if days is None else f"{days[0]} to {days[-1]}",
         criteria=criteria(summary),
         findings=notes,
-        mood="bad" if not report.converged else "good" if "no sign" in notes[0] else "wary",
+        mood="bad" if not report.converged else "good" if notes[0] == SOUND else "wary",
         grids=grids(summary),
         diagnostics=DIAGNOSTICS.values(),
         warnings=[*report.warnings, *[wide] * (len(report.symbols) > _MOST_SERIES)],

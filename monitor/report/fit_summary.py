@@ -13,6 +13,7 @@ Summary = dict[str, Any]
 Grid = tuple[list[str], list[list[str]]]
 """A header and rows of text."""
 
+SOUND = "The fit converged, and leaves no sign of volatility clustering."
 _SIZE = 0.05
 _MOMENTS = ("mean", "deviation", "skewness", "kurtosis")
 
@@ -78,7 +79,7 @@ def findings(summary: Summary) -> list[str]:
     elif any(
         one["diagnostics"][stage]["arch_lm"]["p_value"] is not None for one in series.values()
     ):
-        notes = ["The fit converged, and leaves no sign of volatility clustering."]
+        notes = [SOUND]
     else:
         notes = ["The fit converged, on returns too few or too still to be tested."]
     if memory:

@@ -21,6 +21,7 @@ _SHARE, _FEWEST = 0.1, 10
 def tail_charts(sample: Floats, unit: str, fitted: TailReport | None = None) -> list[Chart | str]:
     """The upper tail of `sample`, with the model's own fit or else one to its top tenth."""
     descending = np.sort(sample[~np.isnan(sample)])[::-1]
+    source = "The model's tail" if fitted else "Fit to the top tenth"
     try:
         fitted = fitted or _fit(descending)
     except ModelError as error:
@@ -32,7 +33,7 @@ def tail_charts(sample: Floats, unit: str, fitted: TailReport | None = None) -> 
     curve = np.geomspace(tail.share, chances[-1] / 2, 60)
     expected = tail.quantile(chances)
     ends = np.array([sizes[0], max(sizes[-1], expected[-1])])
-    label = f"Fit: ξ = {tail.xi:.2f}"
+    label = f"{source}: ξ = {tail.xi:.2f}"
     return [
         chart(
             [

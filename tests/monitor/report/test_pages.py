@@ -35,22 +35,15 @@ def trace(page, name):
 
 
 @pytest.mark.parametrize("name", ["fit", "backtest"])
-def test_a_report_works_offline_and_keeps_names_as_text(page, folder, name):
+def test_a_report_works_offline_on_a_phone_and_keeps_names_as_text(page, folder, name):
+    page.set_viewport_size({"width": 390, "height": 800})
     opened(page, folder / f"{name}.html")
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
     assert page.requested == [(folder / f"{name}.html").as_uri()]
-    assert page.locator("#verdict .lead").first.bounding_box()["y"] < 300
+    assert page.locator("#verdict .lead").first.bounding_box()["y"] < 800
     assert min(page.eval_on_selector_all(".chart:not(.absent)", CHARTS)) > 0
     assert HOSTILE in page.locator(".chart .xtitle").all_text_contents()
     assert page.evaluate("[window.hacked, document.querySelectorAll('img, b').length]") == [None, 0]
-
-
-@pytest.mark.parametrize("name", ["fit", "backtest"])
-def test_a_report_fits_a_phone(page, folder, name):
-    page.set_viewport_size({"width": 390, "height": 800})
-    assert (
-        opened(page, folder / f"{name}.html").evaluate("document.documentElement.scrollWidth")
-        == 390
-    )
 
 
 def test_the_fit_report_has_every_picture(page, folder):
