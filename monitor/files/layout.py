@@ -135,8 +135,8 @@ def find_tables(
     for sheet in sheets:
         try:
             table = _find_table(sheet, streamed, dated)
-            if len(sheets) > 1 and not any(map(_has_prices, table.sample)):
-                raise NoTable(f"{sheet.name} has no rows of dates and numbers")
+            if len(sheets) > 1 and _is_cover(table):
+                raise NoTable(f"{sheet.name} has no table of dates and numbers")
             tables.append(table)
         except NoTable as fault:
             faults.append(fault)
@@ -291,6 +291,12 @@ def _clock_column(table: Table) -> int | None:
 
 def _column(rows: list[list[Cell]], column: int) -> list[Cell]:
     return [row[column] for row in rows if column < len(row) and not is_missing(row[column])]
+
+
+def _is_cover(table: Table) -> bool:
+    """A cover may state a date and a count, but not under a column named for dates."""
+    named = table.date is not None and table.keys[table.date] in names.DATE
+    return sum(map(_has_prices, table.sample)) < (1 if named else 2)
 
 
 def _has_prices(row: list[Cell]) -> bool:

@@ -103,7 +103,8 @@ def test_one_instruments_file_is_named_after_it(read, form):
 
 def test_workbooks_parquet_and_zip_files(tmp_path):
     book = openpyxl.Workbook()
-    book.active.append(["A cover, made on", date(2024, 1, 17)])
+    book.active.append(["Series", "Latest data"])
+    book.active.append([2, date(2024, 1, 17)])
     for symbol, prices in {"A": A, "B": B, "hidden": B}.items():
         sheet = book.create_sheet(symbol)
         for row in [("Date", "Close"), *((date.fromisoformat(d), p) for d, p in prices.items())]:
