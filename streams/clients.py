@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Coroutine, Iterator
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
@@ -71,23 +71,30 @@ async def running(client: Any) -> AsyncIterator[Any]:
 
 
 async def stop(client: Any) -> None:
-    """Stop a client, even one whose broker is gone: `stop` alone would wait for it forever."""
-    try:
-        await asyncio.wait_for(client.stop(), STOP_SECONDS)
-    except Exception:
-        # A heartbeat left running would keep partitions that nobody reads. aiokafka has no
-        # public way to end these tasks, which is one reason why its version is pinned.
-        for owner, names in (
-            ("_sender", ["_sender_task"]),
-            ("_fetcher", ["_fetch_task"]),
-            ("_coordinator", ["_coordination_task", "_heartbeat_task", "_commit_refresh_task"]),
-        ):
-            for name in names:
-                if task := getattr(getattr(client, owner, None), name, None):
-                    task.cancel()
-        with contextlib.suppress(Exception):
-            connections = getattr(client, "client", None) or client._client
-            await asyncio.wait_for(connections.close(), STOP_SECONDS / 3)
+    """Stop a client, even one whose broker is gone.
+
+    Its own `stop` may then wait forever, or raise the CancelledError of one of its tasks.
+    """
+    if await _ends_well(client.stop(), STOP_SECONDS):
+        return
+    # A heartbeat left running would keep partitions that nobody reads. aiokafka has no public
+    # way to end these tasks, which is one reason why its version is pinned.
+    for owner, names in (
+        ("_sender", ["_sender_task"]),
+        ("_fetcher", ["_fetch_task"]),
+        ("_coordinator", ["_coordination_task", "_heartbeat_task", "_commit_refresh_task"]),
+    ):
+        for name in names:
+            if task := getattr(getattr(client, owner, None), name, None):
+                task.cancel()
+    connections = getattr(client, "client", None) or client._client
+    await _ends_well(connections.close(), STOP_SECONDS / 3)
+
+
+async def _ends_well(work: Coroutine[Any, Any, None], seconds: float) -> bool:
+    task = asyncio.create_task(work)
+    await asyncio.wait([task], timeout=seconds)
+    return not task.cancel() and not task.cancelled() and task.exception() is None
 
 
 async def delivered(sent: list["asyncio.Future[Any]"]) -> list[Any]:

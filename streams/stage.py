@@ -199,7 +199,10 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
 
         def ended(task: "asyncio.Task[None]") -> None:
             tasks.discard(task)
-            if not task.cancelled() and (error := task.exception()) and not failure.done():
+            error = None if task.cancelled() else task.exception()
+            if task.cancelled() and not task.cancelling():
+                error = errors.KafkaError("one of the client's own tasks was cancelled")
+            if error and not failure.done():
                 failure.set_exception(error)
 
         task = asyncio.create_task(work)

@@ -67,5 +67,5 @@ def _summary(rejected: Counter[str], unknown: list[str]) -> list[str]:
         counts = ", ".join(f"{count:,} {cause}" for cause, count in rejected.most_common())
         lines.append(f"messages rejected: {counts}")
     if rejected["late"] > 10:
-        lines.append("each file must be in time order, and start after the history ends")
+        lines.append("each file must be in time order or by symbol, and start after the history")
     return lines

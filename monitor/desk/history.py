@@ -133,9 +133,8 @@ def _book(desk: Desk, name: str, table: PriceTable, priced_somewhere: set[str]) 
         fail("history", "it has no prices for any of the book's instruments")
     differences = {symbol for symbol in table.symbols if not instrument(symbol).logs}
     try:
-        returns, notes = factor_returns(
-            table, differences, held & set(table.symbols), parse_spec(config.model).min_returns
-        )
+        needed = parse_spec(config.model).min_returns
+        returns, notes = factor_returns(table, differences, held, needed, window=config.window)
     except InputError as error:
         fail("history", str(error))
     chains = conversions(config.currency, map(instrument, returns.symbols))
@@ -173,9 +172,10 @@ def _columns(table: PriceTable, wanted: set[str]) -> PriceTable:
 def _closes(table: PriceTable, universe: Universe) -> Floats:
     columns = {symbol: index for index, symbol in enumerate(table.symbols)}
     closes = np.full((len(table.days), len(universe.instruments)), np.nan)
-    for index, symbol in enumerate(universe.symbols):
-        if symbol in columns:
-            closes[:, index] = table.closes[:, columns[symbol]]
+    for index, item in enumerate(universe.instruments):
+        if item.symbol in columns:
+            prices = table.closes[:, columns[item.symbol]]
+            closes[:, index] = np.where((prices <= 0) & item.logs, np.nan, prices)
     return closes
 
 
@@ -207,7 +207,7 @@ def _bands(book: BookSetup) -> Mapping[str, Band]:
     for item, closes in zip(book.universe.instruments, book.closes.T, strict=True):
         if item.kind == "cash":
             continue
-        priced = np.flatnonzero(~np.isnan(closes) & ((closes > 0) | (not item.logs)))
+        priced = np.flatnonzero(~np.isnan(closes))
         if not len(priced):
             bands[item.symbol] = Band(item.max_jump, None if item.logs else 1e15)
             continue

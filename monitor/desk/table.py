@@ -27,7 +27,7 @@ _DEEP_KEY = re.compile(rf"^[ \t\[]*+(?:[^.=#\n]++\.){{{MAX_KEY_DEPTH}}}", re.MUL
 def nearest(name: str, known: Collection[str]) -> str:
     """A suggestion to end a message with, or nothing."""
     folded = {candidate.casefold(): candidate for candidate in known}
-    close = difflib.get_close_matches(name.casefold(), folded, 1)
+    close = difflib.get_close_matches(name[:80].casefold(), folded, 1)
     return f"; did you mean {folded[close[0]]!r}?" if close else ""
 
 

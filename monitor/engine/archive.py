@@ -9,7 +9,7 @@ from msgspec import Struct
 from models.returns import Floats
 from monitor.engine import codec
 from monitor.engine.figures import ClosedDay, Figure, Result
-from monitor.engine.lineup import Standing
+from monitor.engine.lineup import Standing, Stored
 from monitor.engine.state import State, Terms
 from streams.errors import Unreadable
 from streams.frames import check_version
@@ -21,7 +21,8 @@ RELEASE = metadata.version("tailwatch")
 class Forecasts(Struct, frozen=True):
     """What the forecasts for `day` were made from. A model's draws are seeded by its spec.
 
-    `carried` are the positions of the forecasts before, in the terms of `prices`.
+    `carried` are the positions of the forecasts before, in the terms of `prices`. `spares` are
+    the fits that stood in for a model that gave no forecast.
     """
 
     release: str
@@ -32,6 +33,7 @@ class Forecasts(Struct, frozen=True):
     carried: dict[str, dict[str, float]]
     models: dict[str, Standing]
     figures: list[Figure]
+    spares: dict[str, Stored]
 
 
 class Results(Struct, frozen=True):
@@ -57,6 +59,7 @@ def file_forecasts(state: State) -> None:
         today.carried,
         state.lineup.models,
         list(state.official.values()),
+        {spec: Stored(spare) for spec in today.unsound if (spare := state.spare(spec))},
     )
     _file(state, f"forecasts/{today.day}/{today.issue}", entry)
 

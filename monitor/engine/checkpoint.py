@@ -15,7 +15,7 @@ from monitor.engine import codec
 from monitor.engine.events import Outbox
 from monitor.engine.figures import Figure
 from monitor.engine.ledger import Change, Ledger, Opening
-from monitor.engine.lineup import Lineup, Refitter
+from monitor.engine.lineup import Lineup, Refitter, Spare
 from monitor.engine.past import Past
 from monitor.engine.record import Key, Record
 from monitor.engine.state import State, Terms, Today
@@ -45,6 +45,7 @@ class Saver:
             "opening": (state.ledger.opening, state.ledger.opening),
             "past": (state.past, state.past),
             "older": (state.older, state.older),
+            "spares": (state.spares, state.spares),
             "lineup": (state.lineup, state.lineup),
             # The record changes only when the forecasts are looked at again.
             "official": (official, list(official.values())),
@@ -100,4 +101,5 @@ def restore(parts: Mapping[str, bytes], book: str, out: Outbox, refitter: Refitt
         },
         out,
         refitter,
+        part("spares", dict[str, Spare]),
     )

@@ -6,6 +6,7 @@ from models.errors import ModelError
 from models.returns import Floats
 from monitor.engine import archive, codec
 from monitor.engine.figures import ClosedDay, Result
+from monitor.engine.lineup import Spare
 from monitor.engine.market import Market
 from monitor.engine.record import Line
 from monitor.engine.results import announce_result, day_results
@@ -102,7 +103,7 @@ def _probability(state: State, official: View, result: Result) -> float | None:
     if not len(exposures.delta):
         return None
     try:
-        return official.forecast(result.forecast.model).probability(exposures, result.pnl)
+        return official.ask(result.forecast.model, lambda f: f.probability(exposures, result.pnl))
     except ModelError:
         return None
 
@@ -110,6 +111,7 @@ def _probability(state: State, official: View, result: Result) -> float | None:
 def _step(state: State, priced: bool) -> None:
     today, market = state.today, state.today.market
     refitted = state.refits()
+    _keep_spares(state, [spec for spec, standing in refitted.items() if standing.state])
     returns: Floats = market.returns(state.valuer)
     state.lineup = state.lineup.stepped(returns, state.config.refit, refitted)
     for spec in refitted:
@@ -122,6 +124,15 @@ def _step(state: State, priced: bool) -> None:
         state.anchors = [state.anchors[-1], state.lineup]
     today.gaps = np.where(market.ticked, 0, today.gaps + 1)
     state.start_refits()
+
+
+def _keep_spares(state: State, replaced: list[str]) -> None:
+    for spec in replaced:
+        old = state.lineup.models[spec]
+        if spec in state.today.unsound:
+            state.today.unsound.remove(spec)
+        elif old.state is not None:
+            state.spares = state.spares | {spec: Spare(old.state, old.fit, state.lineup.session)}
 
 
 def announce_fit(state: State, spec: str, time: float) -> None:

@@ -121,6 +121,7 @@ def _carry_models(state: State, still_fit: bool) -> None:
     }
     fits = kept | first_fits(state, tuple(spec for spec in specs if spec not in kept))
     state.lineup = replace(state.lineup, models={spec: fits[spec] for spec in specs})
+    state.spares = {spec: spare for spec, spare in state.spares.items() if spec in kept}
     if len(kept) < len(specs):
         state.anchors = [state.lineup]
     else:

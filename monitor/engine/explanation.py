@@ -39,7 +39,8 @@ def explain(entry: Forecasts, before: Forecasts | None) -> list[dict[str, Any]]:
     rows = []
     for figure in entry.figures:
         standing, carried = entry.models[figure.model], entry.carried.get(figure.portfolio)
-        again = risk(standing.state, entry.positions[figure.portfolio], figure.level)
+        state = standing.state if figure.fit == standing.fit else entry.spares.get(figure.model)
+        again = risk(state, entry.positions[figure.portfolio], figure.level)
         recomputed = None if again is None else again.var
         row = figure.described(entry.day) | {
             "recomputed_var": recomputed,
@@ -54,8 +55,8 @@ def explain(entry: Forecasts, before: Forecasts | None) -> list[dict[str, Any]]:
         if before and previous and previous.var is not None and recomputed is not None:
             row |= {"previous_day": before.day, "previous_var": previous.var}
             row["change"] = recomputed - previous.var
-            stepped = risk(standing.replaced or standing.state, carried, figure.level)
-            refitted = risk(standing.state, carried, figure.level)
+            stepped = risk(standing.replaced or state, carried, figure.level)
+            refitted = risk(state, carried, figure.level)
             if stepped and refitted:
                 row["market"] = stepped.var - previous.var
                 row["refit"] = refitted.var - stepped.var

@@ -33,6 +33,13 @@ def issue_forecasts(state: State, view: View, time: float) -> None:
         archive.file_forecasts(state)
 
 
+def _note_failure(state: State, spec: str, reason: str) -> None:
+    if spec not in state.today.unsound:
+        state.today.unsound.append(spec)
+        data = {"model": spec, "fit": state.lineup.models[spec].fit, "reason": reason}
+        state.out.emit("model.failed", state.today.start, (spec, data["fit"]), data)
+
+
 def _figures(state: State, view: View) -> Iterator[Figure]:
     config = state.config
     for portfolio in config.portfolios:
@@ -40,7 +47,13 @@ def _figures(state: State, view: View) -> Iterator[Figure]:
         for spec in config.models:
             risks = view.risks(spec, held, config.levels)
             doubts = official_doubts(state, portfolio, spec)
-            made_by = state.lineup.models[spec].fit, state.terms.digest
+            fit = state.lineup.models[spec].fit
+            if view.failure and fit:
+                _note_failure(state, spec, view.failure)
+            if view.failure and not isinstance(risks, str):
+                fit = state.spares[spec].fit
+                doubts += (f"the last refit failed, so the fit {fit} stands: {view.failure}",)
+            made_by = fit, state.terms.digest
             for place, level in enumerate(config.levels):
                 key = portfolio, spec, level
                 if isinstance(risks, str):

@@ -53,6 +53,18 @@ class Standing(Struct, frozen=True):
     replaced: Stored | None = None
 
 
+class Spare(Struct, frozen=True):
+    """The last fit that gave every forecast, as it stood after the close of `session`.
+
+    A portfolio-level model estimates only when it meets a portfolio, so its refit can turn out
+    a failure after it is adopted.
+    """
+
+    state: Stored
+    fit: str | None
+    session: int
+
+
 class Lineup(Struct, frozen=True):
     """All the models after the close of `session`. With `due`, a refit started at that close."""
 

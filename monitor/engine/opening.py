@@ -57,6 +57,7 @@ def new_state(setup: BookSetup, out: Outbox, refitter: Refitter) -> State:
         {},
         out,
         refitter,
+        {},
     )
     state.forget_old_days()
     state.lineup = Lineup(session, 0, False, first_fits(state, config.models))
@@ -109,7 +110,9 @@ def seed_record(state: State) -> None:
         first = max(len(returns) - RECORD_DAYS, int(np.searchsorted(counts, model.min_returns)) + 1)
         if not names or first >= len(returns):
             continue
-        plan = Plan(first, len(returns), config.window, config.refit)
+        # A wide book that refits daily would otherwise need 250 fits before its first forecast.
+        refit = max(config.refit, state.valuer.modelled // 10)
+        plan = Plan(first, len(returns), config.window, refit)
         lines: dict[tuple[str, str, float], list[Line]] = {key: [] for key in wanted}
         try:
             for rolled in roll(

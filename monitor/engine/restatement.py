@@ -133,8 +133,6 @@ def _refilter(state: State, session: int) -> None:
     earlier = [anchor for anchor in state.anchors if anchor.session < session]
     lineup = earlier[-1] if earlier else _fitted_afresh(state, state.anchors[0])
     anchors = {anchor.session: anchor for anchor in state.anchors}
-    rows = {int(number): row for row, number in enumerate(state.past.sessions)}
-    silence = np.full(state.valuer.modelled, np.nan)
     while True:
         if lineup.session in anchors:
             anchors[lineup.session] = lineup
@@ -143,9 +141,7 @@ def _refilter(state: State, session: int) -> None:
         refitted = {}
         if lineup.due:
             refitted = start_fits(lineup.models, *state.window(lineup.session), refit_inline)()
-        row = rows.get(lineup.session + 1)
-        returns = silence if row is None else state.returns.values[row]
-        lineup = lineup.stepped(returns, state.config.refit, refitted)
+        lineup = lineup.stepped(state.returns_of(lineup.session + 1), state.config.refit, refitted)
     state.lineup, state.anchors = lineup, list(anchors.values())
     state.start_refits()
 

@@ -9,6 +9,7 @@ import numpy as np
 from msgspec import Struct, field
 from numpy.typing import NDArray
 
+from models.contract import Day, Fitted
 from models.returns import Floats, Returns
 from monitor.desk.calendar import calendar_for
 from monitor.desk.config import BookConfig
@@ -18,7 +19,7 @@ from monitor.engine.figures import Figure
 from monitor.engine.inbox import Arrival, Inbox
 from monitor.engine.incidents import Incidents
 from monitor.engine.ledger import Ledger
-from monitor.engine.lineup import Lineup, Refitter, Standing, start_fits
+from monitor.engine.lineup import Lineup, Refitter, Spare, Standing, start_fits
 from monitor.engine.market import Market
 from monitor.engine.past import Counts, Past
 from monitor.engine.positions import Positions
@@ -66,7 +67,8 @@ class Today(Struct):
     portfolios that may have missed a message, until a snapshot comes, and `lost` the day's
     missing input. `corrected` has the time of each close's latest correction. `issue` counts the
     times that the day's forecasts were published, and `carried` is the day before's positions.
-    `moved` are the portfolios whose limits have not been measured since they changed.
+    `moved` are the portfolios whose limits have not been measured since they changed, and
+    `unsound` the models whose current fit has failed to give a forecast.
     """
 
     day: date
@@ -87,6 +89,7 @@ class Today(Struct):
     corrected: dict[tuple[date, str], float] = {}
     issue: int = 0
     moved: list[str] = []
+    unsound: list[str] = []
     carried: dict[str, dict[str, float]] = {}
 
 
@@ -106,6 +109,7 @@ class State:
     closed: dict[date, bytes]
     out: Outbox
     refitter: Refitter
+    spares: dict[str, Spare]
     refits: Callable[[], dict[str, Standing]] = dict
 
     def __post_init__(self) -> None:
@@ -148,6 +152,23 @@ class State:
         stop = int(np.searchsorted(self.past.sessions, session, side="right"))
         returns = self.returns.rows(stop - self.config.window, stop)
         return returns, date.fromordinal(self.past.days[stop - 1])
+
+    def returns_of(self, session: int) -> Floats:
+        """A closed day's returns; all NaN if it was lost to an outage."""
+        row = int(np.searchsorted(self.past.sessions, session))
+        if row < len(self.past) and self.past.sessions[row] == session:
+            return self.returns.values[row]
+        return np.full(self.valuer.modelled, np.nan)
+
+    def spare(self, spec: str) -> Fitted | None:
+        """A model's spare fit, stepped up to the last close."""
+        spare = self.spares.get(spec)
+        if spare is None or spare.session < self.past.sessions[0]:
+            return None
+        fitted = spare.state.fitted
+        for session in range(spare.session, self.lineup.session):
+            fitted = fitted.step(Day(self.returns_of(session + 1)))
+        return fitted
 
     def start_refits(self) -> None:
         """Start the refits that are due. After a restart this starts the same ones again."""

@@ -211,7 +211,10 @@ def _model(state: State, spec: str) -> Plain:
         "model": spec,
         "fit": standing.fit,
         "last_refit": _moment(fitted_at or None),
-        "failure": standing.failure,
+        "failure": standing.failure
+        or (
+            "its fit gives no forecast for some portfolio" if spec in state.today.unsound else None
+        ),
         "warnings": fitted.warnings if fitted else (),
         "params": estimates.params if estimates else {},
         "series": estimates.series if estimates else {},

@@ -1,8 +1,9 @@
 """Measuring portfolios at one set of prices, under one forecast."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from monitor.engine.valuation import Valuer
 
 MAX_CONTRIBUTORS = 5
 
+T = TypeVar("T")
+
 
 class View:
     """Official with no `so_far`; otherwise live, after a provisional step through today."""
@@ -28,6 +31,8 @@ class View:
         self._models = state.lineup.models
         self._so_far = so_far
         self._forecasts: dict[str, Forecast] = {}
+        self._spares: dict[str, Forecast] = {}
+        self.failure: str | None = None
 
     @classmethod
     def live(cls, state: State, returns: Floats, elapsed: float) -> "View":
@@ -46,6 +51,19 @@ class View:
             self._forecasts[spec] = standing.state.fitted.forecast(self._so_far)
         return self._forecasts[spec]
 
+    def ask(self, spec: str, question: Callable[[Forecast], T]) -> T:
+        """Put a question to a model, or failing that to its spare; `failure` then says why."""
+        self.failure = None
+        try:
+            return question(self.forecast(spec))
+        except ModelError as error:
+            self.failure = str(error)
+            if spec not in self._spares:
+                if (spare := self._state.spare(spec)) is None:
+                    raise
+                self._spares[spec] = spare.forecast(self._so_far)
+        return question(self._spares[spec])
+
     def exposures(self, quantities: Floats) -> Exposures:
         return self._state.valuer.exposures(quantities, self.prices)
 
@@ -55,9 +73,10 @@ class View:
         """The risk at each level, or the reason why the model gives none."""
         exposures = self.exposures(quantities)
         if not len(exposures.delta):
+            self.failure = None
             return [Risk(level, 0.0, 0.0, None, np.zeros(0), np.zeros(0)) for level in levels]
         try:
-            risks = self.forecast(spec).risk(exposures, levels, detail=detail)
+            risks = self.ask(spec, lambda forecast: forecast.risk(exposures, levels, detail=detail))
         except ModelError as error:
             return str(error)
         return risks if all(math.isfinite(risk.var) for risk in risks) else "the VaR is not finite"

@@ -1,7 +1,8 @@
 """Files of ticks, positions and trades as one paced stream, for `replay` and `feed`."""
 
 import logging
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime
 from itertools import chain
 from pathlib import Path
@@ -10,12 +11,15 @@ import msgspec
 
 from monitor.desk.history import DeskSetup
 from monitor.files.messages import ReadOptions, read_messages
+from monitor.live.grouping import by_symbol
 from streams.errors import Refusal
 from streams.fields import parse_json, rfc3339
 from streams.instructions import Watermark
 from streams.pacing import Recorded, paced, recorded
 
 log = logging.getLogger("tailwatch")
+
+_BLANK = re.compile(rb"(?:\xef\xbb\xbf)?\s*+(?:[A-Za-z_\" ]++(?:[,;\t][A-Za-z_\" ]++)++)?\s*")
 
 
 def recordings(
@@ -25,29 +29,39 @@ def recordings(
 
     A file that can't be read at all raises InputError here, before anything is sent.
     """
-    files = []
+    files: list[Iterable[Recorded]] = []
     for place, path in enumerate(paths):
         messages = _messages(setup, place, path, options)
         first = None if _is_blank(path) else next(messages, None)
         if first is None:
             log.warning("%s has no messages", path)
+        elif _is_table(path):
+            files += by_symbol(chain([first], messages))
         else:
             files.append(chain([first], messages))
     return paced(files, setup.routes, close=close)
 
 
+def _is_table(path: Path) -> bool:
+    """JSON is taken as it went on the wire: in its own order, and with a zone on each time."""
+    return not path.name.lower().removesuffix(".gz").endswith((".jsonl", ".ndjson", ".json"))
+
+
 def _is_blank(path: Path) -> bool:
-    """A day without trades leaves an empty file, which is no mistake."""
+    """A day without trades leaves an empty file or a bare header, which is no mistake."""
     try:
-        return path.is_file() and path.stat().st_size < 100 and not path.read_bytes().strip()
+        return (
+            path.is_file()
+            and path.stat().st_size < 1000
+            and bool(_BLANK.fullmatch(path.read_bytes()))
+        )
     except OSError:
         return False
 
 
 def _messages(setup: DeskSetup, place: int, path: Path, options: ReadOptions) -> Iterator[Recorded]:
     routes, warned = setup.routes, False
-    # JSON is what goes on the wire, and there a time must have its zone.
-    table = not path.name.lower().removesuffix(".gz").endswith((".jsonl", ".ndjson", ".json"))
+    table = _is_table(path)
     for line, value in read_messages(path, options):
         message = recorded(value, (place, line), routes)
         if message.time is None and table and (local := _localized(setup, value)):

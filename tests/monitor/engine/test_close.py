@@ -25,6 +25,7 @@ from tests.desks import (
     write_desk,
     write_lines,
 )
+from tests.support import tailwatch
 
 PRICES = {"A": 100.0, "B": 50.0}
 
@@ -154,3 +155,27 @@ def test_what_a_book_keeps_stops_growing(tmp_path):
         run = Run(desk, [write_lines(tmp_path / "ticks.jsonl", flat(days[:count]))])
         sizes.append(sum(map(len, run.books["b"].save().values())))
     assert sizes[1] < 1.05 * sizes[0]
+
+
+def test_a_refit_that_fails_only_on_meeting_the_portfolio_falls_back_as_a_backtest_does(tmp_path):
+    """A starts to rise every day, and CAViaR can't be fitted on a window with no losses."""
+    days = drifting(280)
+    for number, (a, _) in enumerate(days):
+        a["price"] = 101 + number + number % 3 / 4
+    desk = write_desk(tmp_path, PRICES, {"A": 10}, model="caviar", window=250, refit=130)
+    run = Run(desk, [write_lines(tmp_path / "ticks.jsonl", flat(days))])
+    assert run.of("model.failed") and run.of("forecast")[-1]["degraded"]
+    rows = (f"{a['time'][:10]},{a['price']},{b['price']}\n" for a, b in days)
+    (tmp_path / "all.csv").write_text(history(PRICES) + "".join(rows))
+    options = f"--model caviar --window 250 --refit 130 --level 0.99 --start {MON}".split()
+    tailwatch(
+        "backtest",
+        tmp_path / "all.csv",
+        "--positions",
+        "A=10",
+        *options,
+        "--forecasts",
+        tmp_path / "out.csv",
+    )
+    backtested = [float(row["var"]) for row in csv.DictReader((tmp_path / "out.csv").open())]
+    assert [result["var"] for result in run.of("result")] == approx(backtested, rel=1e-9)
