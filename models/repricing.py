@@ -51,7 +51,9 @@ def factor_slopes(exposures: Exposures) -> Floats:
 
 def gross_slopes(exposures: Exposures) -> Floats:
     """As `factor_slopes`, with nothing netted: zero only for a factor that plays no part."""
-    gross = np.bincount(exposures.factor, np.abs(exposures.delta), len(exposures.logs))
+    gross = np.bincount(exposures.factor, np.abs(exposures.delta), len(exposures.logs)).astype(
+        float
+    )
     if (conversion := exposures.conversion) is not None:
         sizes = np.abs(conversion.value) + np.abs(exposures.delta) * (conversion.value == 0)
         values = np.bincount(conversion.currency + 1, sizes, len(conversion.rates) + 1)

@@ -10,7 +10,8 @@ from models.errors import ModelError
 from models.returns import Floats, Returns
 
 MAX_HORIZON = 250
-_LARGEST = 1e60  # the fourth power of a return must fit a float
+_FROZEN = 20
+LARGEST = 1e60  # the fourth power of a return must fit a float
 
 
 def screen(returns: Returns, model: str, needed: int) -> None:
@@ -27,15 +28,20 @@ def screen(returns: Returns, model: str, needed: int) -> None:
 
 
 def window_warnings(returns: Returns) -> tuple[str, ...]:
-    """Instruments that never move, seldom move, or start late."""
+    """Instruments that never move, seldom move, have stopped moving, or start late."""
     counts = len(returns) - np.isnan(returns.values).sum(axis=0)
     zeros = (returns.values == 0).sum(axis=0)
     late = returns.spans[0] == 0
     notes = []
-    for i in np.flatnonzero((2 * zeros > counts) | late):
+    frozen = (returns.values[-_FROZEN:] == 0).all(axis=0)
+    for i in np.flatnonzero((2 * zeros > counts) | late | frozen):
         symbol = returns.symbols[i]
         if zeros[i] == counts[i]:
             notes.append(f"{symbol} is constant over the window, so it adds no risk")
+        elif frozen[i]:
+            notes.append(
+                f"{symbol} has not moved for {_FROZEN} days, so its risk may be understated"
+            )
         elif 2 * zeros[i] > counts[i]:
             notes.append(f"{symbol} is unchanged on {zeros[i] / counts[i]:.0%} of its days")
         if (returns.spans[:, i] == 0).sum() > len(returns) // 50:
@@ -69,6 +75,18 @@ def check_horizon(horizon: int) -> None:
         raise ModelError(f"the horizon must be from 1 to {MAX_HORIZON} days, not {horizon}")
 
 
+def explosion(name: str, horizon: int) -> ModelError:
+    return ModelError(
+        f"the simulated variance of {name} explodes within {horizon} days; "
+        "use a shorter horizon or another model"
+    )
+
+
+def listed(symbols: Sequence[str]) -> str:
+    """A few names for a message."""
+    return ", ".join(symbols[:4]) + (f" and {len(symbols) - 4} more" if len(symbols) > 4 else "")
+
+
 def tail_shares(levels: Sequence[float]) -> list[float]:
     """Each level's tail probability."""
     for level in levels:
@@ -79,15 +97,15 @@ def tail_shares(levels: Sequence[float]) -> list[float]:
 
 def check_slopes(slopes: Floats, symbols: Sequence[str]) -> None:
     """Refuse exposures that are not amounts of money."""
-    usable = np.abs(slopes) < _LARGEST
+    usable = np.abs(slopes) < LARGEST
     if not usable.all():
-        raise ModelError(f"the exposure to {symbols[usable.argmin()]} is not a usable number")
+        raise ModelError(f"the exposure to {symbols[int(usable.argmin())]} is not a usable number")
 
 
 def _refuse_impossible(values: Floats, symbols: Sequence[str]) -> None:
-    impossible = np.abs(values) > _LARGEST
+    impossible = np.abs(values) > LARGEST
     if impossible.any():
-        symbol = symbols[impossible.any(axis=0).argmax()]
+        symbol = symbols[int(impossible.any(axis=0).argmax())]
         raise ModelError(
             f"{symbol} has an infinite return; a price that can reach zero moves by differences"
         )

@@ -78,9 +78,9 @@ def residual_paths(
     correlation: Correlation, nu: float, margins: Margins, count: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """Day after day, standardized residuals on `count` paths."""
-    rows = np.arange(len(margins.laws))
+    rows, ones = np.arange(len(margins.laws)), np.ones(len(margins.laws))
     for scores in shock_paths(correlation, nu, count, rng):
-        yield margins.from_scores(scores.T.copy(), nu, rows, 0.0 * rows, 1.0 + 0 * rows).T
+        yield margins.from_scores(scores.T.copy(), nu, rows, 0 * ones, ones).T
 
 
 def automatic_draws(width: int) -> int:

@@ -30,7 +30,7 @@ class Scores:
     def __init__(self, u: Floats) -> None:
         self.normal = special.ndtri(u)
         step, reach = 1 / 40, 4.5
-        self._shares = special.ndtr(np.arange(-reach, reach, step))
+        self._shares = special.ndtr(np.linspace(-reach, 0, round(reach / step) + 1))
         place = (self.normal + reach) / step
         self._cell = np.nan_to_num(place, nan=1.0).astype(np.intp) - 1
         s = place - self._cell
@@ -39,7 +39,8 @@ class Scores:
     def __call__(self, nu: float) -> Floats:
         if math.isinf(nu):
             return self.normal
-        table = StudentT(nu).ppf(self._shares)
+        below = StudentT(nu).ppf(self._shares)
+        table = np.concatenate([below, -below[-2::-1]])
         scores = table.take(self._cell)
         for basis in self._basis:
             table = np.diff(table)

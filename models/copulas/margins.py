@@ -15,7 +15,7 @@ from models.volatility.laws import Law, elliptical_margin, tabulated_ppf
 EDGE = 1e-5
 """A probability transform stays this far from 0 and 1, even past a fitted tail's end point."""
 
-_CELLS = 2048
+_CELLS = 512
 _KNEE = 3.0  # the table is even in x/(_KNEE + |x|), so that it reaches far into a t's tails
 
 

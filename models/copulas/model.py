@@ -108,7 +108,7 @@ class CopulaGarch(JointModel):
     def _law(self, name: str, fit: SeriesFit, values: Floats, warnings: list[str]) -> Law:
         if self.tails == "gpd":
             values = values[~np.isnan(values)]
-            shares = tail_share(values < 0), tail_share(values > 0)
+            shares = tail_share(-values), tail_share(values)
             try:
                 return SemiParametric.of(fit.z, shares, self.shape_prior)
             except ModelError as error:

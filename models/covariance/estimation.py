@@ -18,7 +18,7 @@ from models.covariance.likelihood import Coefficients, PathLikelihood
 from models.errors import ModelError
 from models.joint.normals import correlation_of
 from models.memo import Memo
-from models.optimizer import EXACT, ROUGH, differenced, minimize
+from models.optimizer import EXACT, ROUGH, minimize
 from models.returns import Floats
 from models.volatility.fit import MAX_NU, MIN_NU
 from models.volatility.laws import StudentT
@@ -63,7 +63,8 @@ class TargetedLikelihood:
         self.target, self.nugget = second_moment(z)
         self.gaps = Gaps(np.isnan(z), self.target)
         self.falls = self._falls(z, self.gaps)
-        self.reach = 1.0 if self.falls is None else _reach(self.target, self.falls)
+        mean = correlation_of(self.target) if form.corrected else self.target
+        self.reach = 1.0 if self.falls is None else _reach(mean, self.falls)
         self.path = PathLikelihood(np.isnan(z), _groups(z.shape[1], form), form.correlations)
         self._samples: Memo[Sample] = Memo(3)
         self._shift: Floats | float = 0.0
@@ -126,16 +127,17 @@ class TargetedLikelihood:
         through = by_b * x[MEMORY]
         gradient -= by_a - through, by_g - through, by_b * (1 - a - x[FALLS]), by_tail
         for i in self._by_differences:
-            gradient[i] = differenced(self.value, x, i)
+            # One-sided and inward, since each costs a pass over every day's matrix.
+            move = np.eye(4)[i] * math.copysign(3e-7, self.lower[i] + self.upper[i] - 2 * x[i])
+            gradient[i] = (self.value(x + move) - value) / move[i]
         return value, gradient
 
     def maximize(self) -> Floats:
         tolerance = ROUGH if self._by_differences else EXACT
         news = 0.02 if self.form.correlations else 0.05
         best = None
-        for a, memory in ((news, 0.98), (0.004, 0.997), (0.05, 0.6)):
-            start = a, a / 4, memory, 0.125
-            found = minimize(self.objective, start, self.lower, self.upper, tolerance)
+        for start in (news, news / 4, 0.98), (0.004, 0.0, 0.997), (0.05, 0.0, 0.6):
+            found = minimize(self.objective, (*start, 0.125), self.lower, self.upper, tolerance)
             if found.converged and (best is None or found.value < best.value - 1e-9):
                 best = found
             # With no response to news the likelihood is flat in b, and may hide a better optimum.

@@ -32,7 +32,7 @@ class Gaps:
     def __init__(self, missing: np.ndarray, covariance: Floats) -> None:
         self.patterns: list[_Pattern] = []
         rows: dict[bytes, list[int]] = {}
-        for row in np.flatnonzero(missing.any(axis=1)):
+        for row in np.flatnonzero(missing.any(axis=1)).tolist():
             rows.setdefault(missing[row].tobytes(), []).append(row)
         if rows:
             precision = np.linalg.inv(covariance)

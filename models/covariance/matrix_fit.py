@@ -15,6 +15,7 @@ from models.errors import ModelError
 from models.joint.model import Filtered, Joined, JointModel
 from models.optimizer import minimize
 from models.returns import Floats
+from models.screening import listed
 from models.volatility.fit import MAX_NU, MIN_NU
 
 _LEAST_INTERCEPT = 1e-4
@@ -205,12 +206,15 @@ class MatrixModel(JointModel):
             simpler, fitted = fitted, MatrixLikelihood(base, shape)
             start = fitted.start_from(simpler, x) if simpler else fitted.start_from_targeting(x)
             best = minimize(fitted.objective, start, fitted.lower, fitted.upper)
+            if not best.converged:
+                # With weak clustering the likelihood has long, flat valleys, which take more steps.
+                best = minimize(fitted.objective, best.x, fitted.lower, fitted.upper)
             x = best.x
         if fitted is None:
             return _joined(margins, scale, base, base, x, base.named)
         if not best.converged:
             raise ModelError(
-                f"the {self.form} {self.name} likelihood of {', '.join(names[:5])} has no maximum "
+                f"the {self.form} {self.name} likelihood of {listed(names)} has no maximum "
                 "that could be found; use a simpler form, or dcc"
             )
         last = fitted
@@ -227,8 +231,7 @@ class MatrixModel(JointModel):
             )
         for name in margins.unchanged if self.dist == "t" else ():
             raise ModelError(
-                f"{name} is unchanged on most days, so a t likelihood has no maximum; "
-                "use dist=normal"
+                f"{name} is too often unchanged, so a t likelihood has no maximum; use dist=normal"
             )
 
 
@@ -246,7 +249,7 @@ def _joined(
     rule = MatrixRule(*coefficients, scale, base.target, float(nu), tuple(named(x).items()))
     if rule.persistence > 1:
         margins.warnings.append(
-            f"the covariance of {', '.join(margins.names[:5])} has no long-run level: "
+            f"the covariance of {listed(margins.names)} has no long-run level: "
             f"its persistence is {rule.persistence:.4f}"
         )
 

@@ -94,8 +94,7 @@ class Ogarch(JointModel):
             vol = "gjr" if self.asymmetric else "garch"
             fits = [shared_fit(y, vol, dist, "zero") for y in scores.T[:count].copy()]
         except ModelError as error:
-            names = ", ".join(margins.names[:5])
-            raise ModelError(f"a component of {names} cannot be fitted: {error}") from error
+            raise ModelError(f"a principal component cannot be fitted: {error}") from error
         warn_of_shrinkage(margins)
         state = OgarchState(scale, np.ascontiguousarray(vectors), values, stacked(fits), math.inf)
         leading = np.array([fit.h[:-1] for fit in fits]).T

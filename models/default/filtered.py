@@ -82,7 +82,6 @@ class FilteredHistory(Method):
     """Its series has two columns: the P&L and the gross move."""
 
     name = "default"
-    nudge = 0.05
 
     @property
     def min_returns(self) -> int:
@@ -101,7 +100,7 @@ class FilteredHistory(Method):
         size = float(np.abs(z).mean())
         z -= (1 - DRIFT_KEPT) * z.mean()
         try:
-            residual: Law = LossTail.of(z, tail_share(pnl < 0), SHAPE_PRIOR)
+            residual: Law = LossTail.of(z, tail_share(-pnl), SHAPE_PRIOR)
         except ModelError:
             residual = Empirical.of(z)
         return FilteredSeries(residual, size, usual, per_gross, slow, fast)

@@ -26,7 +26,8 @@ from models.repricing import factor_slopes
 from models.returns import Floats, Returns
 from models.screening import checked_day
 
-_WEIGHTS = (0.5, 0.5)
+# The mean of two calibrated quantiles is steadier than either, and so is passed too seldom.
+_WEIGHTS = (0.495, 0.495)
 _SHARES = special.expit(np.linspace(-16, 2, 721))
 
 
@@ -84,7 +85,7 @@ class DefaultFit:
     def forecast(self, so_far: Day | None = None, horizon: int = 1) -> DefaultForecast:
         joint = self.joint.forecast(so_far, horizon)
         today = so_far and self._by_factor(so_far)
-        return DefaultForecast(joint, self.history and self.history.ahead(today, horizon))
+        return DefaultForecast(joint, self.history.ahead(today, horizon) if self.history else None)
 
     def estimates(self) -> Estimates:
         return self.joint.estimates()

@@ -39,7 +39,7 @@ class EllipticalOutlook:
         return Draws(Scenarios(points.T, self.frame.logs[held]), weights, held)
 
     def linear(self, slopes: Floats) -> Law | None:
-        spread = math.sqrt(max(slopes @ self._covariance @ slopes, 0))
+        spread = math.sqrt(max(float(slopes @ self._covariance @ slopes), 0))
         return Scaled(elliptical_margin(self.nu), float(slopes @ self.frame.centre), spread)
 
     @cached_property

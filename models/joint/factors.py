@@ -31,10 +31,10 @@ class Factors:
         marks = np.cos(np.arange(len(filled))) @ filled
         column = np.full(len(sizes), -1)
         source: list[int] = []
-        for i in sorted(np.flatnonzero(sizes), key=returns.symbols.__getitem__):
+        for i in sorted(np.flatnonzero(sizes).tolist(), key=returns.symbols.__getitem__):
             near = _SAME * sizes[i]
             alike = np.flatnonzero((np.abs(marks - marks[i]) <= near * len(filled)) & (column >= 0))
-            twins = (j for j in alike if _same(returns, i, j, near))
+            twins = (j for j in alike.tolist() if _same(returns, i, j, near))
             column[i] = next((column[j] for j in twins), len(source))
             if column[i] == len(source):
                 source.append(i)
@@ -70,7 +70,7 @@ class Factors:
 
     @cached_property
     def _twins(self) -> list[int]:
-        merged = set(np.flatnonzero(self.column >= 0)) - set(self.source)
+        merged = set(np.flatnonzero(self.column >= 0).tolist()) - set(self.source)
         return sorted(merged, key=self.symbols.__getitem__)
 
 

@@ -61,7 +61,7 @@ class JointFit:
             means = means.step(np.zeros(len(centre)))
             centre = centre + means.ahead
         if horizon > 1:
-            outlook = PathOutlook(frame, self.mean, self.state, horizon)
+            outlook = PathOutlook(frame, self.mean, self.state, horizon, self.factors.names)
         return JointForecast(self.factors, centre, outlook, self.state.endless())
 
     def estimates(self) -> Estimates:

@@ -28,7 +28,7 @@ _STRETCH_POWER = 8.0
 
 @dataclass(frozen=True, eq=False)
 class _Design:
-    """For each draw: its place along the direction, and the factor that it moves, or one too many."""
+    """For each draw: its place along the direction, and the factor that it moves (n for none)."""
 
     along: Floats
     factor: np.ndarray

@@ -13,9 +13,9 @@ from models.joint.factors import Factors
 from models.joint.fitted import JointFit, Mean
 from models.joint.state import State
 from models.returns import Floats, Returns
-from models.screening import daily_values, days_closed, window_warnings
+from models.screening import daily_values, days_closed, listed, window_warnings
 from models.volatility.autoregression import Autoregression, fit_autoregression
-from models.volatility.fit import SeriesFit, mostly_unchanged, shared_fit
+from models.volatility.fit import SeriesFit, often_frozen, shared_fit
 from models.volatility.means import Arma
 
 
@@ -111,7 +111,13 @@ class JointModel:
             return JointFit(factors, closed, None, None, warnings), None, None
         values = daily_values(returns).take(factors.source, axis=1)
         margins = self._filtered(values[~np.isnan(values).all(axis=1)], factors)
-        joined = self.join(margins)
+        try:
+            joined = self.join(margins)
+        except (ModelError, np.linalg.LinAlgError) as error:
+            named = any(name in str(error).replace(",", " ").split() for name in factors.names)
+            raise ModelError(
+                f"{error}" if named else f"{listed(factors.names)}: {error}"
+            ) from error
         warnings += tuple(margins.warnings)
         return JointFit(factors, closed, margins.mean, joined.state, warnings), margins, joined
 
@@ -124,11 +130,13 @@ class JointModel:
         names, fits, warnings = factors.names, [], []
         columns = [y[rows] for y, rows in zip(series.T, opened, strict=True)]
         raw = zip(names, values.T, opened, strict=True)
-        unchanged = [name for name, y, rows in raw if mostly_unchanged(y[rows])]
+        unchanged = [name for name, y, rows in raw if often_frozen(y[rows])]
         for name, y in zip(names, columns, strict=True):
             dist = "normal" if self.vol == "constant" else self.dist
             try:
-                fits.append(shared_fit(y, self.vol, "normal" if name in unchanged else dist, mean))
+                # An autoregression's residuals hide the zeros from the fit's own check.
+                hidden = autoregression is not None and name in unchanged
+                fits.append(shared_fit(y, self.vol, "normal" if hidden else dist, mean))
             except ModelError as error:
                 raise ModelError(f"{name} cannot be fitted: {error}") from error
             if fits[-1].dist != dist:

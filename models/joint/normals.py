@@ -13,7 +13,7 @@ from models.returns import Floats
 def root(covariance: Floats) -> Floats:
     """L with LL′ = the covariance, which may be singular."""
     try:
-        return np.linalg.cholesky(covariance)
+        return np.asarray(np.linalg.cholesky(covariance), dtype=float)
     except np.linalg.LinAlgError:
         sizes = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
         values, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))

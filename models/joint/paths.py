@@ -1,5 +1,6 @@
 """The outlook over several days: paths simulated through the model's recursions."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -12,6 +13,7 @@ from models.joint.normals import plain_count
 from models.joint.state import Draws, Frame, State
 from models.repricing import Scenarios
 from models.returns import Floats
+from models.screening import LARGEST, explosion, listed
 from models.tails.weighted import BATCHES
 
 
@@ -43,11 +45,15 @@ class PathOutlook:
     mean: Any
     state: State
     horizon: int
+    names: tuple[str, ...]
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        returns = simulated_returns(self.frame, self.mean, self.state, self.horizon)
-        return Scenarios(returns, self.frame.logs)
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            returns = simulated_returns(self.frame, self.mean, self.state, self.horizon)
+            if np.abs(returns).max() < LARGEST:
+                return Scenarios(returns, self.frame.logs)
+        raise explosion(listed(self.names), self.horizon)
 
     def covariance(self) -> Floats:
         return np.atleast_2d(np.cov(self.scenarios.returns, rowvar=False))

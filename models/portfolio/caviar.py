@@ -141,7 +141,7 @@ def _filtered(coefficients: Floats, values: Floats, starts: Floats) -> CaviarSer
     ratios = values / paths[0, :-1]
     scale, spread = float(values.std()), float(ratios.std())
     return CaviarSeries(
-        coefficients, paths[:, -1], scale, LossTail.of(ratios, tail_share(values < 0)), spread
+        coefficients, paths[:, -1], scale, LossTail.of(ratios, tail_share(-values)), spread
     )
 
 

@@ -43,9 +43,8 @@ class Ewma(Method):
     name = "ewma"
     rolls = True
 
-    @property
-    def min_returns(self) -> int:
-        return 20
+    min_returns = 20
+    smooth = True
 
     def estimate(self, values: Floats) -> Series:
         return EwmaSeries(self.decay, float(_weights(self.decay, len(values)) @ values**2))

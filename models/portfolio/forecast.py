@@ -19,7 +19,7 @@ from models.portfolio.method import Series
 from models.portfolio.normal import NormalSeries
 from models.repricing import factor_slopes, fingerprint, gross_slopes, renumbered
 from models.returns import Floats
-from models.screening import check_slopes, tail_shares
+from models.screening import LARGEST, check_slopes, explosion, listed, tail_shares
 from models.tails.weighted import WeightedTail, standard_errors, summing_to
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class PortfolioForecast:
         shares = tail_shares(levels)
         portfolio = self._portfolio(exposures)
         series = self._advanced(portfolio.series, portfolio.pnl, *self._later(portfolio))
-        law = self._law(series)
+        law = self._law(series, portfolio)
         risks = []
         for level, p in zip(levels, shares, strict=True):
             var, es = law.tail(p)
@@ -74,7 +74,8 @@ class PortfolioForecast:
     def law(self, exposures: Exposures) -> Any:
         """The law of the portfolio's P&L."""
         portfolio = self._portfolio(exposures)
-        return self._law(self._advanced(portfolio.series, portfolio.pnl, *self._later(portfolio)))
+        series = self._advanced(portfolio.series, portfolio.pnl, *self._later(portfolio))
+        return self._law(series, portfolio)
 
     def mean(self) -> Floats:
         if not self.fit.method.rolls:
@@ -148,17 +149,24 @@ class PortfolioForecast:
             series = series.after(since)
         return series.during(today[0], self.elapsed) if len(today) else series
 
-    def _law(self, series: Series) -> Any:
-        if self.horizon == 1:
-            return series.law()
+    def _law(self, series: Series, portfolio: _Portfolio) -> Any:
         if isinstance(series, NormalSeries):
             return series.over(self.horizon)
-        return WeightedTail(series.totals(self.horizon))
+        try:
+            daily = series.law()
+        except ModelError as error:
+            raise ModelError(f"{self._name(portfolio)}: {error}") from error
+        if self.horizon == 1:
+            return daily
+        with np.errstate(all="ignore"):
+            totals = series.totals(self.horizon)
+        if not np.abs(totals).max() < LARGEST**2:
+            raise explosion(self._name(portfolio), self.horizon)
+        return WeightedTail(totals)
 
     def _name(self, portfolio: _Portfolio) -> str:
         held = [self.fit.symbols[i] for i in self.fit.order[portfolio.stakes > 0]]
-        names = ", ".join(held[:3]) + (f" and {len(held) - 3} more" if len(held) > 3 else "")
-        return names if len(held) == 1 else f"the portfolio of {names}"
+        return held[0] if len(held) == 1 else f"the portfolio of {listed(held)}"
 
     def _detailed(
         self, risks: list[Risk], portfolio: _Portfolio, series: Series, law: Any
@@ -207,8 +215,9 @@ class PortfolioForecast:
             return np.where(np.isinf(found), found[:, :1], found)
 
         parts = np.zeros((len(shares), 2, len(sizes)))
-        for holding in np.flatnonzero(sizes * size):
-            change = method.nudge * size / sizes[holding]
+        for holding in np.flatnonzero(sizes * size).tolist():
+            # A small change would see only the one day that lies at a quantile or a threshold.
+            change = (1e-4 if method.smooth else 0.1) * size / sizes[holding]
             parts[..., holding] = (
                 (figures(holding, change) - figures(holding, -change)) / change / 2
             )

@@ -34,7 +34,7 @@ class GarchSeries(Series):
 
     def law(self) -> Law:
         if self.fit.vol == "egarch":
-            self._variances.check(["the P&L"])
+            self._variances.check(["its P&L"])
         return Scaled(self.innovation, self.mean, math.sqrt(self.variance))
 
     def params(self) -> dict[str, float]:
@@ -53,7 +53,6 @@ class GarchSeries(Series):
 
     def totals(self, horizon: int) -> Floats:
         variances, mean, totals = self._variances, np.array(self.mean), np.array(0.0)
-        variances.check(["the P&L"])
         for shares in path_shares(horizon):
             e = np.sqrt(variances.h) * tabulated_ppf(self.innovation, shares)
             totals = totals + mean + e
@@ -83,9 +82,8 @@ class Garch(Method):
     name = "garch"
 
     @property
-    def nudge(self) -> float:  # type: ignore[override]
-        # A small nudge would see the one residual at the quantile, and not those around it.
-        return 1e-4 if self.tails == "dist" else 0.05
+    def smooth(self) -> bool:
+        return self.tails == "dist"
 
     def estimate(self, values: Floats) -> Series:
         return self._with_tails(fit_series(values, self.vol, self.dist, self.mean), values)
@@ -97,7 +95,7 @@ class Garch(Method):
     def _with_tails(self, fit: SeriesFit, values: Floats) -> GarchSeries:
         innovation: Law = fit.law
         if self.tails == "gpd":
-            innovation = LossTail.of(fit.z, tail_share(values < 0))
+            innovation = LossTail.of(fit.z, tail_share(-values))
         elif self.tails == "empirical" or fit.dist != self.dist:
             innovation = Empirical.of(fit.z)
         return GarchSeries(fit, innovation, fit.next_mean, float(fit.h[-1]))

@@ -14,6 +14,7 @@ from models.tails.gev import Gev, fit_gev
 from models.volatility.laws import Law
 
 _TERMS = np.arange(60)
+_JOIN = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +50,11 @@ class GevSeries(Series):
         return var, var + gev.sigma * (self.block * rate) ** -gev.xi * float(terms.sum()) / p
 
     def totals(self, horizon: int) -> Floats:
-        """Days are drawn from the fitted law for the worst one in twenty, else from the window."""
+        """One day in twenty is from the fitted law; others are the window's, scaled to it."""
         body = Empirical.of(self.values)
-        days = (np.where(u < 0.05, self.ppf(u), body.ppf(u)) for u in path_shares(horizon))
+        theirs, ours = (float(law.ppf(np.array(_JOIN))) for law in (body, self))
+        scale = ours / theirs if max(ours, theirs) < 0 else 1.0
+        days = (np.where(u < _JOIN, self.ppf(u), scale * body.ppf(u)) for u in path_shares(horizon))
         return sum(days, np.zeros(1))
 
 

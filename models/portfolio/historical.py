@@ -26,9 +26,7 @@ class HistoricalSeries(Series):
 class Historical(VarianceCovariance):
     name = "historical"
 
-    @property
-    def min_returns(self) -> int:
-        return 100
+    min_returns = 100
 
     def estimate(self, values: Floats) -> Series:
         return HistoricalSeries(Empirical.of(values))

@@ -48,8 +48,11 @@ class Method:
     recursive: ClassVar[bool] = True
     """Whether a series has a state for today's P&L to move. If not, the window takes it in."""
     tail_only: ClassVar[bool] = False
-    nudge: ClassVar[float] = 1e-4
-    """By what share of its size the P&L is moved to measure a holding's contribution."""
+
+    @property
+    def smooth(self) -> bool:
+        """Whether VaR is a smooth function of the series, rather than resting on a few days."""
+        return False
 
     @property
     def min_returns(self) -> int:

@@ -36,9 +36,8 @@ class VarianceCovariance(Method):
     rolls = True
     recursive = False
 
-    @property
-    def min_returns(self) -> int:
-        return 20
+    min_returns = 20
+    smooth = True
 
     def estimate(self, values: Floats) -> Series:
         return NormalSeries.of(values)

@@ -26,7 +26,6 @@ class PeaksOverThreshold(Method):
     tail: float = 0.1
 
     name = "pot"
-    nudge = 0.1  # the threshold is one day's P&L, and a small nudge would see that day alone
 
     @property
     def min_returns(self) -> int:

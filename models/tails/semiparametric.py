@@ -12,12 +12,14 @@ TAIL_SHARE = 0.1
 _KNOTS = 81
 
 
-def tail_share(moved: np.ndarray) -> float:
-    """The share of the days that make a tail, given those on which the price moved that way.
+def tail_share(returns: Floats) -> float:
+    """The share of the days that make the upper tail.
 
     With a price that seldom moves, a tenth would reach into the cluster of unchanged days.
     """
-    return min(TAIL_SHARE, 0.75 * np.count_nonzero(moved) / len(moved))
+    if np.count_nonzero(returns) > 0.95 * len(returns):
+        return TAIL_SHARE
+    return min(TAIL_SHARE, 0.75 * np.count_nonzero(returns > 0) / len(returns))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """VaR and ES from weighted scenarios, with Euler contributions and simulation errors."""
 
+import math
+
 import numpy as np
 
 from models.returns import Floats
@@ -7,16 +9,16 @@ from models.returns import Floats
 BATCHES = 8
 """Simulated scenarios come in this many independent, equal blocks."""
 
-_VAR_BAND = np.array([-0.35, 0.0, 0.408])
 _PARTS_BAND = 0.5
 
 
 class WeightedTail:
     """Scenarios ranked from the worst P&L up. `weights` are their probabilities.
 
-    ES is the mean loss over the worst share p. VaR is the mean loss between the shares 0.65p
-    and 1.408p. That is the quantile exactly for a power tail with ξ = 0.2, and to within 0.15% from
-    a normal tail to ξ = 1/3. Unlike one scenario it is continuous, and far less noisy.
+    ES is the mean loss over the worst share p. VaR is the mean loss over a band of shares around p:
+    0.65p to 1.41p from the 99% level on, and narrower before. The band gives the quantile exactly
+    for a power tail with ξ = 0.2, and to 0.2% from a normal tail to ξ = 1/3. Unlike one scenario's
+    loss it is continuous in the weights, and far less noisy.
     """
 
     def __init__(self, pnl: Floats, weights: Floats | None = None) -> None:
@@ -29,7 +31,8 @@ class WeightedTail:
 
     def tail(self, p: float) -> tuple[float, float]:
         """VaR and ES at the tail probability p."""
-        shares = p + _VAR_BAND * min(p, 0.1 * (1 - p))
+        band = 0.35 * min((1 - p) * math.sqrt(0.01 / p), 1)
+        shares = p * (1 - band), p, p * (1 + band + 0.47 * band * band)
         low, at, high = np.interp(shares, self._shares, self._losses)
         var = float((high - low) / (shares[2] - shares[0]))
         return var, max(float(at) / p, var)

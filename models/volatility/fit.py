@@ -24,7 +24,8 @@ RECURSIONS = {"garch": kernel.GARCH, "gjr": kernel.GJR, "egarch": kernel.EGARCH}
 _LAWS = {"normal": kernel.NORMAL, "t": kernel.STUDENT, "skewt": kernel.SKEWED}
 _MEAN_TERMS = {"zero": 0, "constant": 1, "ar": 2, "arma": 3}
 # The weight of news, and of memory. The first is typical, and the others find other optima.
-_STARTS = ((0.07, 0.98), (0.015, 0.997), (0.2, 0.5), (0.3, 0.97))
+_STARTS = ((0.07, 0.98), (0.015, 0.997), (0.2, 0.5), (0.3, 0.97), (0.7, 0.2), (0.02, 0.8))
+_RUN = 5
 _FITS: Memo["SeriesFit"] = Memo(512)
 
 
@@ -105,7 +106,13 @@ def stacked(fits: Sequence[SeriesFit]) -> Variances:
 
 def mostly_unchanged(y: Floats) -> bool:
     """Whether over half the returns are zero. A t likelihood then has no useful maximum."""
-    return 2 * np.count_nonzero(y) < len(y)
+    return 2 * int(np.count_nonzero(y)) < len(y)
+
+
+def often_frozen(y: Floats) -> bool:
+    """Whether most returns are zero, or many come in runs of zeros, which does the same harm."""
+    in_runs = np.convolve(y == 0, np.ones(_RUN), "valid") == _RUN
+    return mostly_unchanged(y) or int(in_runs.sum()) > 0.03 * len(y)
 
 
 def shared_fit(y: Floats, vol: str, dist: str, mean: str) -> SeriesFit:
@@ -137,7 +144,9 @@ def fit_series(y: Floats, vol: str, dist: str, mean: str) -> SeriesFit:
 
 def _collapses(fit: SeriesFit, y: Floats) -> bool:
     """Whether the fit takes a run of unchanged prices for a volatility near zero."""
-    return bool(fit.h[:-1][y == 0].min() < 0.01 * np.median(y[y != 0] ** 2))
+    lowest, count = 100 * fit.h[:-1][y == 0].min(), np.count_nonzero(y)
+    # Below a hundredth of the median squared move.
+    return bool(2 * np.count_nonzero(y * y > lowest) > count)
 
 
 def _maximized(y: Floats, vol: str, dist: str, mean: str) -> SeriesFit:
@@ -153,7 +162,7 @@ def _maximized(y: Floats, vol: str, dist: str, mean: str) -> SeriesFit:
         value, converged = kernel.estimate(x, lower, upper, data)
         if converged and value < lowest - 1e-9:
             best, lowest = x, value
-        if tried == 0 and converged and mean != "arma" and _clear_cut(x, vol):
+        if tried == 0 and converged and mean != "arma" and _clear_cut(x, vol, centred / scale):
             break
     if best is None:
         raise ModelError(f"the {vol} likelihood has no maximum that could be found")
@@ -209,10 +218,10 @@ def _starts(centre: float, vol: str, mean: str, lower: Floats, upper: Floats) ->
             yield np.minimum(np.maximum(x, lower), upper)
 
 
-def _clear_cut(x: Floats, vol: str) -> bool:
+def _clear_cut(x: Floats, vol: str, y: Floats) -> bool:
     """Whether an optimum is of the ordinary kind, which in practice has no better rival."""
     news = (x[RISE] + x[FALL]) / 2 if vol == "gjr" else x[RISE] / (2 if vol == "egarch" else 1)
-    return vol == "constant" or (0.03 < news < 0.25 and x[MEMORY] > 0.93)
+    return vol == "constant" or (0.03 < news < 0.25 and x[MEMORY] > 0.93 and np.abs(y).max() < 9)
 
 
 def _lowest_aic(y: Floats, dist: str, mean: str) -> SeriesFit:

@@ -65,22 +65,20 @@ def variances(
                 h[t + 1] += OVERFLOW * (e[t] * e[t] - MAX_SHOCK**2 * h[t])
                 level = math.log(h[t + 1])
         return
-    for t in range(len(e)):
-        h[t + 1] = omega + (fall if e[t] < 0 else rise) * e[t] * e[t]
     last = h[0]
-    for t in range(1, len(h)):
-        last = h[t] + beta * last
-        h[t] = last
+    for t in range(len(e)):
+        up, down = max(e[t], 0.0), min(e[t], 0.0)
+        last = omega + rise * up * up + fall * down * down + beta * last
+        h[t + 1] = last
 
 
 @kernel
 def filtered(x: Floats, y: Floats, recursion: int, e: Floats, h: Floats) -> tuple[float, float]:
     """Fill in residuals and variances. Returns the mean of e², and the next day's mean."""
     mean = residuals(y, x[MU], x[PHI], x[THETA], x[MU], e)
-    start = 0.0
     for t in range(len(y)):
-        start += e[t] * e[t]
-    start /= len(y)
+        h[t] = e[t] * e[t]
+    start = _total(h, len(y)) / len(y)
     fall, beta = x[RISE] if recursion == GARCH else x[FALL], x[MEMORY]
     h[0] = start
     if recursion != EGARCH:
@@ -91,7 +89,20 @@ def filtered(x: Floats, y: Floats, recursion: int, e: Floats, h: Floats) -> tupl
 
 
 @kernel
-def sum_of_logs(values: Floats, count: int) -> float:
+def _total(values: Floats, count: int) -> float:
+    """The sum of the first `count` values, as four sums that need not wait for each other."""
+    a = b = c = d = 0.0
+    for quarter in range(count // 4):
+        t = np.uint64(4 * quarter)
+        a, b = a + values[t], b + values[t + np.uint64(1)]
+        c, d = c + values[t + np.uint64(2)], d + values[t + np.uint64(3)]
+    for last in range(count - count % 4, count):
+        a += values[last]
+    return (a + b) + (c + d)
+
+
+@kernel
+def _sum_of_logs(values: Floats, count: int) -> float:
     """The sum of the logarithms of the first `count` values, which are positive."""
     total = 0.0
     whole = count - count % _BLOCK
@@ -123,8 +134,8 @@ def _digamma(x: float) -> float:
 @kernel
 def _density(x: Floats, law: int, count: int, work: Floats, gradient: Floats) -> float:
     """The log-likelihood. Fills in its derivatives in each e and h, and in the law's shape."""
-    e, h, by_e, by_h, ratio = work[0], work[1], work[2], work[3], work[4]
-    total = -0.5 * sum_of_logs(h, count)
+    e, h, by_e, by_h, ratio, pulls = work[0], work[1], work[2], work[3], work[4], work[5]
+    total = -0.5 * _sum_of_logs(h, count)
     if law == NORMAL:
         for t in range(count):
             inverse = 1 / h[t]
@@ -145,7 +156,9 @@ def _density(x: Floats, law: int, count: int, work: Floats, gradient: Floats) ->
             ratio[t] = wide * wide * both
             by_e[t] = -(nu + 1) * e[t] * room * both
             by_h[t] = 0.5 * ((nu + 1) * share - 1) * (nu - 2) * wide * both
-            shares += share
+            pulls[t] = share
+        # Apart, since a running sum would keep the loop above from using vector instructions.
+        shares = _total(pulls, count)
     else:
         skew = x[SKEW]
         a_skew = 4 * math.exp(peak) * (nu - 2) / (nu - 1)
@@ -168,7 +181,7 @@ def _density(x: Floats, law: int, count: int, work: Floats, gradient: Floats) ->
         gradient[SKEW] = by_skew + by_a * a_skew + by_b * 3 * skew / b
         by_nu = by_a * a * (peak_nu + 1 / (nu - 2) - 1 / (nu - 1))
         total += count * math.log(b)
-    logs = sum_of_logs(ratio, count)
+    logs = _sum_of_logs(ratio, count)
     by_nu += count * peak_nu - 0.5 * logs + 0.5 * (nu + 1) / (nu - 2) * shares
     gradient[TAIL] = -nu * nu * by_nu
     return total + count * peak - 0.5 * (nu + 1) * logs
@@ -182,25 +195,26 @@ def _back_gjr(x: Floats, tied: bool, start: float, work: Floats, gradient: Float
     rise, fall = x[RISE], x[RISE] if tied else x[FALL]
     left = 1 - (rise + fall) / 2
     beta = x[MEMORY] * left
-    carried = 0.0
-    for t in range(count - 1, -1, -1):
-        carried = by_h[np.uint64(t)] + beta * carried
-        by_h[np.uint64(t)] = carried
-    by_omega, by_beta = carried, carried * start
-    by_rise = by_fall = carried * start / 2
-    for t in range(count - 1):
-        later, up, down = by_h[t + 1], max(e[t], 0.0), min(e[t], 0.0)
+    later = by_omega = by_beta = by_rise = by_fall = 0.0
+    for back in range(count):
+        t = np.uint64(count - 1 - back)
+        up, down = later * max(e[t], 0.0), later * min(e[t], 0.0)
         by_omega += later
         by_beta += later * h[t]
-        by_rise += later * up * up
-        by_fall += later * down * down
-        by_e[t] += 2 * later * (rise * up + fall * down)
+        by_rise += up * e[t]
+        by_fall += down * e[t]
+        by_e[t] += 2 * (rise * up + fall * down)
+        later = by_h[t] + beta * later
+    by_omega += later
+    by_beta += later * start
+    by_rise += later * start / 2
+    by_fall += later * start / 2
     by_rise -= by_beta * x[MEMORY] / 2
     by_fall -= by_beta * x[MEMORY] / 2
     gradient[OMEGA], gradient[MEMORY] = by_omega, by_beta * left
     gradient[RISE] = by_rise + by_fall if tied else by_rise
     gradient[FALL] = 0.0 if tied else by_fall
-    return carried * (1 - left + beta)
+    return later * (1 - left + beta)
 
 
 @kernel
@@ -255,8 +269,7 @@ def objective(x: Floats, data: Any, gradient: Floats) -> float:
             later = by_e[t] + by_start * e[t] - x[THETA] * later
             by_mu -= later
     else:
-        for t in range(count):
-            by_mu -= by_e[t] + by_start * e[t]
+        by_mu = -_total(by_e, count) - by_start * _total(e, count)
     gradient[MU] = by_mu
     for i in range(len(x)):
         gradient[i] /= -count
@@ -272,4 +285,4 @@ def estimate(x: Floats, lower: Floats, upper: Floats, data: Any) -> tuple[float,
 
 
 def workspace(count: int) -> Floats:
-    return np.empty((5, count + 1))
+    return np.empty((6, count + 1))

@@ -56,7 +56,7 @@ class Variances:
             ratio = np.sqrt(self.h / self.usual)
             broken = self.egarch & ~((ratio < PLAUSIBLE) & (ratio > 1 / PLAUSIBLE))
             if broken.any():
-                i = broken.argmax()
+                i = int(broken.argmax())
                 raise ModelError(
                     f"the EGARCH volatility of {symbols[i]} is {ratio[i]:.3g} times its usual "
                     "size, which is implausible; use vol=gjr"

@@ -29,7 +29,7 @@ LEVELS = np.array([0.95, 0.975, 0.99])
 BASELINE = "GJR-t with `arch`"
 SPECS = (
     "default",
-    "copula:dynamics=dcc",
+    "copula:dynamics=dcc,draws=4096",
     "dcc:vol=gjr,dist=t",
     "garch:vol=gjr,dist=t,tails=gpd",
     "ewma",
