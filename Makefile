@@ -1,10 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: stack dashboards demo test lint soak bench accuracy
 
 demo: .venv/installed
 	$(BIN)/tailwatch demo
+
+stack: .venv/installed
+	$(BIN)/python -m deploy.stack
+
+dashboards: .venv/installed-dev
+	$(BIN)/python -m deploy.grafana.generator
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile
@@ -26,3 +32,12 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	@touch $@ .venv/installed
+
+soak: .venv/installed-dev
+	$(BIN)/python -m tests.faults
+
+bench: .venv/installed-dev
+	$(BIN)/python -m tests.benchmarks
+
+accuracy: .venv/installed-dev
+	$(BIN)/python -m tests.benchmarks.accuracy --write

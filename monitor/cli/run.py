@@ -1,7 +1,9 @@
 """`tailwatch run`: the live worker."""
 
+import gc
 import logging
 import os
+import signal
 import sys
 from enum import StrEnum
 from typing import Annotated
@@ -29,6 +31,8 @@ def command(
     ] = Clock.wall,
 ) -> None:
     """Run the live worker on Kafka. Start more of them to scale."""
+    # Until the worker takes the signal over, there is nothing to hand over.
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     address, setup = Address.parse(http), open_desk(desk)
     setup.desk.kafka.connection()
     import asyncio
@@ -36,6 +40,10 @@ def command(
     from monitor.live.worker import Worker
 
     log_with_times()
+    # Each poll makes thousands of short-lived objects, and by default the collector would walk
+    # through them, and through every loaded module, again and again.
+    gc.freeze()
+    gc.set_threshold(100_000)
     code = 0
     try:
         asyncio.new_event_loop().run_until_complete(

@@ -173,15 +173,16 @@ class Book:
         if isinstance(message, Correction):
             return restatement.correct(state, message)
         if isinstance(message, Adjustment):
-            if state.ledger.has(message):
+            if not state.ledger.is_news(message):
                 return False
             restatement.check_adjustment(state, message)
             state.ledger.add(message)
             return restatement.adjust(state, message)
         if message.portfolio not in state.config.portfolios:
             raise Refusal("unknown", f"the desk file has no portfolio {message.portfolio!r}")
-        if not state.ledger.add(message):
+        if not state.ledger.is_news(message):
             return False
+        state.ledger.add(message)
         if isinstance(message, Snapshot):
             today.unverified.pop(message.portfolio, None)
         elif isinstance(message, Trade) and message.time <= today.start:

@@ -6,6 +6,7 @@ default; any other change needs a new version and a migration from the old one.
 
 from collections.abc import Mapping
 from datetime import date
+from itertools import chain
 
 from msgspec import Struct
 
@@ -14,7 +15,8 @@ from models.returns import Floats
 from monitor.engine import codec
 from monitor.engine.events import Outbox
 from monitor.engine.figures import Figure
-from monitor.engine.ledger import Change, Ledger, Opening
+from monitor.engine.journal import Change
+from monitor.engine.ledger import Holdings, Ledger, Opening
 from monitor.engine.lineup import Lineup, Refitter, Spare
 from monitor.engine.past import Past
 from monitor.engine.record import Key, Record
@@ -24,7 +26,8 @@ from streams.errors import Unreadable
 from streams.frames import check_version
 
 BOOK_VERSION = 1
-_CLOSED, _ANCHOR = "closed/", "anchor/"
+_CLOSED, _ANCHOR, _JOURNAL = "closed/", "anchor/", "journal/"
+_JOURNAL_PAGE = 2000
 
 
 class _Head(Struct):
@@ -39,7 +42,7 @@ class Saver:
         self._encoded: dict[str, tuple[object, bytes]] = {}
 
     def parts(self, state: State) -> dict[str, bytes]:
-        official = state.official
+        official, changes = state.official, state.ledger.journal.changes
         values: dict[str, tuple[object, object]] = {
             "terms": (state.terms, state.terms),
             "opening": (state.ledger.opening, state.ledger.opening),
@@ -61,7 +64,11 @@ class Saver:
         }
         return {
             "head": codec.encode(_Head(BOOK_VERSION, state.today)),
-            "journal": codec.encode(state.ledger.journal),
+            "holdings": codec.encode(state.ledger.portfolios),
+            **{
+                f"{_JOURNAL}{at:012}": codec.encode(changes[at : at + _JOURNAL_PAGE])
+                for at in range(0, len(changes), _JOURNAL_PAGE)
+            },
             **{name: data for name, (_, data) in self._encoded.items()},
             **{f"{_CLOSED}{day}": data for day, data in state.closed.items()},
         }
@@ -84,10 +91,14 @@ def restore(parts: Mapping[str, bytes], book: str, out: Outbox, refitter: Refitt
     except ModelError as error:
         raise Unreadable(f"{what} can't be read: {error}") from None
     anchors = [part(name, Lineup) for name in parts if name.startswith(_ANCHOR)]
+    pages = (part(name, list[Change]) for name in sorted(parts) if name.startswith(_JOURNAL))
+    ledger = Ledger(part("opening", Opening), chain.from_iterable(pages))
+    # The sums were made in the order of arrival, and must stay the same to the last bit.
+    ledger.portfolios = part("holdings", dict[str, Holdings])
     return State(
         part("terms", Terms),
         part("head", _Head).today,
-        Ledger(part("opening", Opening), part("journal", list[Change])),
+        ledger,
         part("past", Past),
         part("older", PastDays),
         lineup,

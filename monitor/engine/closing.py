@@ -21,6 +21,8 @@ def close_day(state: State, watcher: Watcher) -> None:
     """Leaves the next day open, but with no forecast yet."""
     today = state.today
     today.now = state.close
+    state.ledger.fold()
+    state.positions.update(state.ledger.portfolios, state.ledger.settle())
     _settle_prices(state)
     watcher.judge(state.close, set(state.ledger.portfolios), closing=True)
     watcher.end_day()

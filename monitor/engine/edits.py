@@ -109,7 +109,7 @@ def _with_portfolios(ledger: Ledger, setup: BookSetup) -> Ledger:
         name: ledger.opening.portfolios.get(name) or starting_holdings(portfolio.positions)
         for name, portfolio in setup.config.portfolios.items()
     }
-    return Ledger(replace(ledger.opening, portfolios=portfolios), ledger.journal)
+    return Ledger(replace(ledger.opening, portfolios=portfolios), ledger.journal.changes)
 
 
 def _carry_models(state: State, still_fit: bool) -> None:

@@ -26,7 +26,7 @@ def issue_forecasts(state: State, view: View, time: float) -> None:
             continue
         figure = replace(figure, revision=old.revision + 1 if old else 1)
         state.official[figure.key], changed = figure, True
-        about = (*figure.key, day, figure.revision)
+        about = (*figure.key, day, figure.revision, figure.fit)
         state.out.emit("forecast", time, about, figure.described(day))
     if changed:
         state.today.issue += 1

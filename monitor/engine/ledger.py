@@ -4,20 +4,18 @@ Messages take effect in the order of their times, not of their arrival, so that 
 closes the day on the same positions.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
-import msgspec
 from msgspec import Struct
 
+from monitor.engine.journal import WHOLE_PORTFOLIO, Change, Journal
 from streams.errors import Refusal
 from streams.fields import rfc3339
-from streams.instructions import Adjustment, Position, Snapshot, Trade
+from streams.instructions import Adjustment, Position, Trade
 
 TRADE_MEMORY_DAYS = 30
 _MEMORY_SECONDS = TRADE_MEMORY_DAYS * 86_400
-_WHOLE_PORTFOLIO = ""
-
-Change = Position | Snapshot | Trade | Adjustment
+_FIRST = 0.0, False
 
 
 class Holdings(Struct):
@@ -51,41 +49,51 @@ class Opening(Struct, frozen=True):
 
 
 class Ledger:
-    def __init__(self, opening: Opening, journal: list[Change] | None = None) -> None:
+    """`portfolios` are the holdings as they stand."""
+
+    def __init__(self, opening: Opening, changes: Iterable[Change] = ()) -> None:
         self.opening = opening
-        self.journal = [c for c in journal or [] if _portfolio(c) in (None, *opening.portfolios)]
-        self._seen = {msgspec.msgpack.encode(c) for c in self.journal if not isinstance(c, Trade)}
-        self._versions = {c.trade_id: c for c in self.journal if isinstance(c, Trade)}
+        ours = [
+            c for c in changes if isinstance(c, Adjustment) or c.portfolio in opening.portfolios
+        ]
+        self.journal = Journal(ours, self._closed_trade)
         self._latest_closed_trade = max((t.time for t in self._closed_trades()), default=0.0)
         self._changed: set[str] = set()
-        self._fold()
+        self.fold()
 
-    def add(self, change: Change) -> bool:
-        """Take a message, unless it is one that we have had. Call `settle` before reading."""
-        if not self._is_new(change):
+    def is_news(self, change: Change) -> bool:
+        """Whether a message is one to `add`. Raises Refusal if it can't be taken."""
+        if isinstance(change, Adjustment) and change in self.opening.adjustments:
             return False
+        too_old = change.time <= self.opening.forgotten
+        if isinstance(change, Trade) and too_old and not self.journal.trade(change.trade_id):
+            raise Refusal(
+                "late",
+                f"trade ids are remembered for {TRADE_MEMORY_DAYS} days, so a trade from "
+                f"{rfc3339(change.time)} can't be told from a duplicate; if it is new, "
+                "send it with today's time",
+            )
+        return self.journal.is_news(change)
+
+    def add(self, change: Change) -> None:
+        """Call `settle` before reading the holdings."""
         self.journal.append(change)
         # Trades add up in any order; anything else out of its turn means starting over.
-        turn = self._last_reset if isinstance(change, Trade) else self._last_change
-        if _order(change) < turn:
+        turns = self._last_reset if isinstance(change, Trade) else self._last_change
+        if any(_order(change) < turns.get(name, _FIRST) for name in self._touched(change)):
             self._in_order = False
         if self._in_order:
             self._apply(change)
-        return True
-
-    def has(self, change: Position | Snapshot | Adjustment) -> bool:
-        return msgspec.msgpack.encode(change) in self._seen or change in self.opening.adjustments
 
     def settle(self) -> set[str]:
         """Bring `portfolios` up to date, and name those that have changed since the last call."""
         if not self._in_order:
-            self._fold()
+            self.fold()
         changed, self._changed = self._changed, set()
         return changed
 
     def rolled(self, close: float, *, priced: bool) -> "Ledger":
         """The next day's ledger. If today had no prices, its trades' P&L is still to be counted."""
-        self._fold()
         portfolios = {name: holdings.copy() for name, holdings in self.portfolios.items()}
         for holdings in portfolios.values():
             holdings.held = dict(holdings.current)
@@ -117,49 +125,25 @@ class Ledger:
         since = self._traded_since(portfolio, split.time).get(split.symbol, 0.0)
         return (quantity - since) * (split.ratio - 1)
 
-    def _is_new(self, change: Change) -> bool:
-        if isinstance(change, Trade):
-            return self._is_new_trade(change)
-        if self.has(change):
-            return False
-        self._seen.add(msgspec.msgpack.encode(change))
-        return True
-
-    def _is_new_trade(self, trade: Trade) -> bool:
-        known = self._versions.get(trade.trade_id) or self._closed_trade(trade.trade_id)
-        if known is None and trade.time <= self.opening.forgotten:
-            raise Refusal(
-                "late",
-                f"trade ids are remembered for {TRADE_MEMORY_DAYS} days, so a trade from "
-                f"{rfc3339(trade.time)} can't be told from a duplicate; if it is new, "
-                "send it with today's time",
-            )
-        if known is None or trade.version > known.version:
-            self._versions[trade.trade_id] = trade
-            return True
-        resent = msgspec.structs.replace(trade, time=known.time)
-        if trade.version == known.version and resent != known:
-            raise Refusal(
-                "conflict",
-                f"trade {trade.trade_id!r} came before with other details; "
-                'to amend it, send a higher "version"',
-            )
-        return False
-
-    def _fold(self) -> None:
+    def fold(self) -> None:
+        """Work the holdings out afresh, in order. To the last bit, arrival then makes no mark."""
         opening = self.opening
         self.portfolios = {name: holdings.copy() for name, holdings in opening.portfolios.items()}
         self._set_at = {name: dict(opening.set_at.get(name, {})) for name in self.portfolios}
         self._trades: dict[str, Trade] = {}
         self._adjustments = list(opening.adjustments)
-        self._last_change = self._last_reset = (0.0, False)
+        self._last_change: dict[str, tuple[float, bool]] = {}
+        self._last_reset: dict[str, tuple[float, bool]] = {}
         self._in_order = True
         self._changed |= self.portfolios.keys()
-        for change in sorted(self.journal, key=_order):
+        for change in sorted(self.journal.changes, key=_order):
             self._apply(change)
 
     def _apply(self, change: Change) -> None:
-        self._last_change = max(self._last_change, _order(change))
+        for name in self._touched(change):
+            self._last_change[name] = max(self._last_change.get(name, _FIRST), _order(change))
+            if not isinstance(change, Trade):
+                self._last_reset[name] = _order(change)
         if isinstance(change, Trade):
             earlier = self._trades.get(change.trade_id) or self._closed_trade(change.trade_id)
             if earlier is None or earlier.version < change.version:
@@ -168,7 +152,6 @@ class Ledger:
                 self._book(change, 1.0, change.time)
                 self._trades[change.trade_id] = change
             return
-        self._last_reset = _order(change)
         if isinstance(change, Adjustment):
             self._adjust(change)
         elif isinstance(change, Position):
@@ -180,7 +163,13 @@ class Ledger:
             self._set(change.portfolio, others | change.positions, change.time)
             times = self._set_at[change.portfolio]
             later = {symbol: time for symbol, time in times.items() if time > change.time}
-            self._set_at[change.portfolio] = {_WHOLE_PORTFOLIO: change.time} | later
+            self._set_at[change.portfolio] = {WHOLE_PORTFOLIO: change.time} | later
+
+    def _touched(self, change: Change) -> Iterable[str]:
+        """The portfolios that a message may change. An amendment may move its trade."""
+        if isinstance(change, Adjustment) or (isinstance(change, Trade) and change.version > 0):
+            return self.portfolios
+        return [change.portfolio]
 
     def _book(self, trade: Trade, sign: float, effective: float) -> None:
         quantity, price = sign * trade.quantity, trade.price
@@ -221,7 +210,7 @@ class Ledger:
 
     def _set_before_today(self, portfolio: str, symbol: str) -> float:
         times = self.opening.set_at.get(portfolio, {})
-        return max(times.get(symbol, 0.0), times.get(_WHOLE_PORTFOLIO, 0.0))
+        return max(times.get(symbol, 0.0), times.get(WHOLE_PORTFOLIO, 0.0))
 
     def _traded_since(self, portfolio: str, time: float) -> dict[str, float]:
         """What closed days' trades added after `time`: nothing, unless that time is late."""
@@ -243,10 +232,6 @@ class Ledger:
 def _order(change: Change) -> tuple[float, bool]:
     """At one and the same time, an adjustment comes first: the rest are in its new terms."""
     return change.time, not isinstance(change, Adjustment)
-
-
-def _portfolio(change: Change) -> str | None:
-    return None if isinstance(change, Adjustment) else change.portfolio
 
 
 def _add(amounts: dict[str, float], symbol: str, amount: float) -> None:

@@ -115,6 +115,9 @@ class Watcher:
     def _is_due(self, gauge: Gauge, time: float, returns: Floats) -> bool:
         moves = np.abs(np.where(returns == returns, returns, 0.0) - gauge.filled) / self._volatility
         move, waited = moves.max(), time - gauge.time
+        if self._state.today.inbox.behind():
+            # A backlog's seconds fly by, and the best use of the time is to catch up.
+            return bool(waited >= LONGEST_REFRESH_SECONDS)
         return bool(
             move > LARGE_MOVE
             or (

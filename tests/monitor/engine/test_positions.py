@@ -4,6 +4,8 @@ import itertools
 from datetime import date
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pytest import approx
 
 from tests.desks import (
@@ -204,3 +206,31 @@ def test_unknown_books_and_portfolios_are_rejected_with_a_suggestion(desk):
     run = replay(desk, wrong)
     assert run.causes == ["unknown", "unknown"]
     assert "did you mean 'p'" in run.rejections[1].reason
+
+
+def test_a_flood_of_snapshots_is_not_kept(desk, tmp_path):
+    flood = [snapshot(MON, f"10:{n // 60:02}:{n % 60:02}", A=n, B=1) for n in range(1, 3000)]
+    messages = [
+        trade("t", MON, "09:00", "B", 1, 49),
+        *flood,
+        flood[5],
+        position(MON, "11:00", "B", 2),
+    ]
+    run = Run(desk, [write_lines(tmp_path / "m.jsonl", messages)], close=False)
+    assert run.portfolio["positions"] == {"A": 2999, "B": 2}
+    assert run.portfolio["pnl"]["actual"] == approx(1)
+    assert (
+        sum(len(data) for name, data in run.books["b"].save().items() if "journal" in name) < 10_000
+    )
+
+
+@settings(max_examples=15)
+@given(st.permutations(range(8)))
+def test_the_order_of_arrival_changes_no_bit_of_a_result(tmp_path_factory, order):
+    limit = 'limits = [{ measure = "loss", max = 0.01 }]'
+    desk = write_desk(tmp_path_factory.mktemp("desk"), PRICES, {"A": 0.1}, portfolio=limit)
+    trades = [trade(n, MON, f"10:0{n}", "A", 0.1 * 3**n, 100 + n / 7) for n in range(8)]
+    runs = [
+        replay(desk, [*sent, *closes(MON, A=99.9)]) for sent in (trades, [trades[n] for n in order])
+    ]
+    assert runs[0].official() == runs[1].official()

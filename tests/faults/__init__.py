@@ -1,0 +1,1 @@
+"""Seeded faults on real Kafka. Whatever dies, the output must equal that of `replay`."""
