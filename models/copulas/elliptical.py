@@ -107,7 +107,14 @@ class CopulaOutlook:
         return self._returns(scores, np.arange(len(scores)))
 
     def draws(self, slopes: Floats, held: np.ndarray) -> Draws:
-        scores, weights = self.sampler.aimed(slopes * self.frame.stretch, held)
+        sampler, slopes, rows = self.sampler, slopes * self.frame.stretch, held
+        if len(held) <= _NARROW < len(slopes):
+            # A small portfolio in a wide book is drawn as a narrow book, and can afford more draws.
+            count = sampler.count * min(power_of_two(len(slopes) / 64), 8)
+            own = sampler.correlation[np.ix_(held, held)]
+            sampler = Sampler(own, sampler.nu, count, singles=True, pool=_NARROW)
+            slopes, rows = slopes[held], np.arange(len(held))
+        scores, weights = sampler.aimed(slopes, rows)
         return Draws(Scenarios(self._returns(scores, held), self.frame.logs[held]), weights, held)
 
     def linear(self, slopes: Floats) -> None:

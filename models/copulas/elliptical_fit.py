@@ -7,13 +7,13 @@ import numpy as np
 from scipy import special
 
 from models.copulas.elliptical import EllipticalCopula
-from models.copulas.fitted import CopulaFit
 from models.covariance.correlation import Correlation, Rule
 from models.covariance.dcc import walk
 from models.covariance.estimation import TAIL, Form, TargetedLikelihood
 from models.covariance.gaps import Gaps, second_moment, shrinkage
 from models.covariance.likelihood import log_density
 from models.errors import ModelError
+from models.joint.model import Joined
 from models.joint.normals import correlation_of
 from models.optimizer import ROUGH, differenced, minimize
 from models.returns import Floats
@@ -48,7 +48,7 @@ class Scores:
         return scores
 
 
-def fit_elliptical(u: Floats, student: bool, dynamics: str) -> CopulaFit:
+def fit_elliptical(u: Floats, student: bool, dynamics: str) -> Joined[EllipticalCopula]:
     days, width = u.shape
     scores, student = Scores(u), student and width > 1
     wide = width > MAX_FULL
@@ -73,7 +73,7 @@ def fit_elliptical(u: Floats, student: bool, dynamics: str) -> CopulaFit:
     size = int((likelihood.lower < likelihood.upper).sum()) + math.comb(width, 2)
     bounds = likelihood.lower, likelihood.upper
     copula = EllipticalCopula(rule.filtered(exact), float(nu))
-    return CopulaFit(
+    return Joined(
         copula,
         loglik,
         size,
@@ -85,7 +85,7 @@ def fit_elliptical(u: Floats, student: bool, dynamics: str) -> CopulaFit:
     )
 
 
-def _fit_static(scores: Scores, student: bool) -> CopulaFit:
+def _fit_static(scores: Scores, student: bool) -> Joined[EllipticalCopula]:
     """Maximize over ν, with the correlations at their own maximum for each."""
     width = scores.normal.shape[1]
     latest = correlation_of(second_moment(scores.normal)[0])
@@ -107,7 +107,7 @@ def _fit_static(scores: Scores, student: bool) -> CopulaFit:
     if not best.converged:
         raise ModelError("the t copula's likelihood has no maximum that could be found")
     nu = float(1 / best.x[0]) if student else math.inf
-    return CopulaFit(
+    return Joined(
         EllipticalCopula(Correlation(Rule(0.0, 0.0, 0.0, latest)), nu),
         lambda: float(days(best.x).sum()),
         student + math.comb(width, 2),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
@@ -11,7 +11,6 @@ from models.contract import Estimates
 from models.copulas.clayton import Clayton
 from models.copulas.elliptical import EllipticalCopula
 from models.copulas.elliptical_fit import MAX_FULL, fit_elliptical
-from models.copulas.fitted import CopulaFit
 from models.copulas.frank import Frank
 from models.copulas.gumbel import Gumbel
 from models.copulas.margins import Margins
@@ -33,6 +32,7 @@ MAX_NUMBERS = 2**25
 """The most draws × instruments, which take 256 MiB."""
 
 _STATIC = {family.family: family for family in (Clayton, Gumbel, Frank, JoeClayton)}
+_Fit = Joined[EllipticalCopula | StaticCopula]
 _NEGATIVE, _UNEVEN = -0.1, 0.4
 
 
@@ -82,7 +82,7 @@ class CopulaGarch(JointModel):
         """The draws for each forecast, or 0 for the copula to choose."""
         return power_of_two(self.draws) if isinstance(self.draws, int) else 0
 
-    def join(self, margins: Filtered) -> Joined:
+    def join(self, margins: Filtered) -> Joined[CopulaState]:
         width = len(margins.names)
         count = self.draw_count(width)
         if count * width > MAX_NUMBERS:
@@ -94,16 +94,14 @@ class CopulaGarch(JointModel):
         laws = Margins(tuple(self._law(*column, margins.warnings) for column in columns))
         u = laws.transforms(margins.z)
         best, candidates = self._copula(u)
-        if isinstance(best.copula, EllipticalCopula):
+        if isinstance(best.state, EllipticalCopula):
             warn_of_shrinkage(margins)
         else:
-            margins.warnings.extend(_misfits(u, margins.names, best.copula.family))
-        return Joined(
-            CopulaState(stacked(margins.fits), laws, best.copula, count),
-            lambda: best.loglik() + sum(fit.loglik for fit in margins.fits),
-            *(best.size, best.x, best.lower, best.upper, best.days, best.named, best.path),
-            candidates,
-        )
+            margins.warnings.extend(_misfits(u, margins.names, best.state.family))
+        state = CopulaState(stacked(margins.fits), laws, best.state, count)
+        own = sum(fit.loglik for fit in margins.fits)
+        whole: dict[str, Any] = {"state": state, "loglik": lambda: own + best.loglik()}
+        return Joined(**vars(best) | whole | {"candidates": candidates})
 
     def _law(self, name: str, fit: SeriesFit, values: Floats, warnings: list[str]) -> Law:
         if self.tails == "gpd":
@@ -115,7 +113,7 @@ class CopulaGarch(JointModel):
                 warnings.append(f"{name} keeps its residuals' own tails: {error}")
         return fit.law if self.tails == "dist" and fit.dist == self.dist else Empirical.of(fit.z)
 
-    def _copula(self, u: Floats) -> tuple[CopulaFit, dict[str, float]]:
+    def _copula(self, u: Floats) -> tuple[_Fit, dict[str, float]]:
         width = u.shape[1]
         if width == 1:
             return fit_elliptical(u, False, "static"), {}
@@ -134,7 +132,7 @@ class CopulaGarch(JointModel):
         aic = {family: 2 * (fit.size - fit.loglik()) for family, fit in fits.items()}
         return fits[min(aic, key=aic.__getitem__)], aic
 
-    def _family(self, u: Floats, family: str) -> CopulaFit:
+    def _family(self, u: Floats, family: str) -> _Fit:
         if family == "sjc" and u.shape[1] != 2:
             raise ModelError(f"the sjc copula joins 2 instruments, not {u.shape[1]}; use family=t")
         if family in _STATIC:

@@ -12,9 +12,9 @@ from typing import ClassVar
 import numpy as np
 
 from models import draws
-from models.copulas.fitted import CopulaFit
 from models.copulas.margins import Margins
 from models.errors import ModelError
+from models.joint.model import Joined
 from models.joint.normals import plain_count
 from models.joint.state import Draws, Frame
 from models.optimizer import ROUGH, differenced, minimize
@@ -75,7 +75,7 @@ class StaticCopula:
         return margins.residuals(np.clip(u, 1e-14, 1 - 1e-14))
 
     @classmethod
-    def fit(cls, u: Floats) -> CopulaFit:
+    def fit(cls, u: Floats) -> Joined["StaticCopula"]:
         """By maximum likelihood, in the parameters' logarithms."""
         counts = (~np.isnan(u)).sum(axis=1)
         # Every factor plays the same part, so a day's open ones can be taken in any order.
@@ -105,7 +105,7 @@ class StaticCopula:
             raise ModelError(
                 f"the {cls.family} copula's likelihood has no maximum that could be found"
             )
-        return CopulaFit(
+        return Joined(
             cls(*np.exp(best.x).tolist()),
             lambda: -best.value * len(u),
             size,

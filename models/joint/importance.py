@@ -32,13 +32,19 @@ class _Design:
 
     along: Floats
     factor: np.ndarray
-    stretch: Floats
-    weights: Floats
 
 
-@lru_cache(maxsize=16)
-def _design(count: int, width: int, nu: float, singles: float, seed: int) -> _Design:
-    (first, second), _ = normal_points(count, width, seed)
+@lru_cache(maxsize=8)
+def _stretches(count: int, pool: int, nu: float, seed: int) -> tuple[Floats, Floats]:
+    """Each draw's stretch, and its weight."""
+    u, power = normal_points(count, pool, seed)[0][1], 1 + _STRETCH_POWER / nu
+    stretch = np.ones(count) if math.isinf(nu) else t_stretch(nu, u**power)
+    return stretch, power * u ** (power - 1) / count
+
+
+@lru_cache(maxsize=40)
+def _design(count: int, pool: int, width: int, singles: float, seed: int) -> _Design:
+    first = normal_points(count, pool, seed)[0][0]
     edges = np.concatenate([[0], np.cumsum(_SHARES) * (1 - singles), [1]])
     part = np.searchsorted(edges[:-1], first) - 1
     within = (first - edges[part]) / (edges[part + 1] - edges[part])
@@ -46,31 +52,36 @@ def _design(count: int, width: int, nu: float, singles: float, seed: int) -> _De
     cell, inside = np.divmod(within * width, 1)
     along = special.ndtri(np.clip(np.where(single, inside, within), 1e-12, 1 - 1e-12))
     along += np.append(_MOVES, _SINGLE_ALONG)[part]
-    power = 1 + _STRETCH_POWER / nu
-    stretch = np.ones(count) if math.isinf(nu) else t_stretch(nu, second**power)
-    weights = power * second ** (power - 1) / count
-    return _Design(along, np.where(single, cell, width).astype(np.intp), stretch, weights)
+    return _Design(along, np.where(single, cell, width).astype(np.intp))
 
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """Draws of variance 1 with these correlations. `singles` asks for moves of single factors."""
+    """Draws of variance 1 with these correlations. `singles` asks for moves of single factors.
+
+    Samplers of different widths share their random numbers if they name one `pool`, the widest.
+    """
 
     correlation: Floats
     nu: float
     count: int
     singles: bool = False
+    pool: int = 0
 
     @cached_property
     def _base(self) -> Floats:
         width = len(self.correlation)
-        return root(self.correlation) @ normal_points(self.count, width, draws.SEED)[1]
+        return (
+            root(self.correlation)
+            @ normal_points(self.count, self.pool or width, draws.SEED)[1][:width]
+        )
 
     def aimed(self, slopes: Floats, held: np.ndarray) -> tuple[Floats, Floats]:
         """Draws (columns) of the factors `held` (rows), and their probabilities."""
         width = len(slopes)
         singles = _SINGLE_SHARE if self.singles and width > 1 else 0.0
-        design = _design(self.count, width, self.nu, singles, draws.SEED)
+        design = _design(self.count, self.pool or width, width, singles, draws.SEED)
+        stretch, weights = _stretches(self.count, self.pool or width, self.nu, draws.SEED)
         direction, response = self._direction(slopes, held)
         base = self._base if len(held) == width else self._base[held]
         points = np.multiply.outer(response[held], design.along - direction[held] @ base)
@@ -87,8 +98,8 @@ class Sampler:
             total = each @ np.exp(moves[held, None] * points) + (width - len(held))
             odds = singles / width * total * np.exp(_SINGLE_ALONG * (along - _SINGLE_ALONG / 2))
         moved = np.exp(np.multiply.outer(_MOVES, along) - _MOVES[:, None] ** 2 / 2)
-        points *= design.stretch
-        return points, design.weights / ((1 - singles) * (_SHARES @ moved) + odds)
+        points *= stretch
+        return points, weights / ((1 - singles) * (_SHARES @ moved) + odds)
 
     def _direction(self, slopes: Floats, held: np.ndarray) -> tuple[Floats, Floats]:
         """The slopes scaled to a variance of 1, and each factor's covariance with them."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from models.screening import daily_values, days_closed, listed, window_warnings
 from models.volatility.autoregression import Autoregression, fit_autoregression
 from models.volatility.fit import SeriesFit, often_frozen, shared_fit
 from models.volatility.means import Arma
+
+S = TypeVar("S", covariant=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,18 +60,18 @@ class Filtered:
 
 
 @dataclass(frozen=True, eq=False)
-class Joined:
+class Joined(Generic[S]):
     """The fitted dependence. What only a report needs is computed when it is called for.
 
     `days` gives each day's joint log-likelihood at the coordinates of the last stage, which were
     estimated as `x` between `lower` and `upper`; `named` turns them into parameters.
-    `loglik` is the whole model's, `size` counts its parameters beyond the margins', and `path`
-    gives each day's variances and mean correlation where the margins don't. `candidates` has the
-    AIC of each copula tried, and `components` the fits to principal components. `gradient` is
-    that of minus the mean of `days`, where there are too many coordinates for differences.
+    `loglik` is that of all that `state` models, and `size` counts its parameters beyond the
+    margins'. `path` gives each day's variances, where the margins don't, and mean correlation.
+    `candidates` has the AIC of each copula tried, and `components` the fits to principal
+    components. `gradient` is that of minus the mean of `days`, for models with many coordinates.
     """
 
-    state: State
+    state: S
     loglik: Callable[[], float]
     size: int
     x: Floats
@@ -96,7 +99,7 @@ class JointModel:
     def min_returns(self) -> int:
         return 100
 
-    def join(self, margins: Filtered) -> Joined:
+    def join(self, margins: Filtered) -> Joined[State]:
         """Fit the factors' dependence, or raise ModelError."""
         raise NotImplementedError
 
@@ -104,7 +107,7 @@ class JointModel:
         return self.stages(returns)[0]
 
     @one_thread()
-    def stages(self, returns: Returns) -> tuple[JointFit, Filtered | None, Joined | None]:
+    def stages(self, returns: Returns) -> tuple[JointFit, Filtered | None, Joined[State] | None]:
         factors = Factors.of(returns)
         closed, warnings = days_closed(returns)[factors.source], window_warnings(returns)
         if not factors.names:

@@ -1,4 +1,6 @@
-"""The simulation error of VaR and ES: root mean square over seeds, against a far longer run.
+"""The simulation error of VaR and ES: root mean square over seeds.
+
+It is measured from a run of 2²⁰ draws where that is far longer, and else from the seeds' mean.
 
 python -m tests.benchmarks.simulation
 """
@@ -73,16 +75,14 @@ def figures(fit, seed, horizon=1):
     return np.array([[(r.var, r.es, r.var_error, r.es_error) for r in row] for row in found])
 
 
-def errors(width, dependence, xi=1 / 3, seeds=16, horizon=1):
-    """The true and the stated relative errors, each portfolio × level × (VaR, ES)."""
-    fit = known_fit(width, dependence, xi)
-    runs = np.array([figures(fit, seed, horizon) for seed in range(seeds)])
-    if isinstance(dependence, float) or horizon > 1 or width > 32:
-        truth, freedom = runs[..., :2].mean(axis=0), seeds - 1
-    else:
-        truth, freedom = figures(known_fit(width, dependence, xi, 2**19), 99)[..., :2], seeds
-    true = np.sqrt(((runs[..., :2] / truth - 1) ** 2).sum(axis=0) / freedom)
-    return true, np.sqrt((runs[..., 2:] ** 2).mean(axis=0)) / truth
+def errors(width, dependence, horizon, seeds=16):
+    """Relative errors by portfolio, level and measure."""
+    fit = known_fit(width, dependence)
+    runs = np.array([figures(fit, seed, horizon)[..., :2] for seed in range(seeds)])
+    if not isinstance(dependence, EllipticalCopula) or horizon > 1 or width > 20:
+        return runs.std(axis=0, ddof=1) / runs.mean(axis=0)
+    truth = figures(known_fit(width, dependence, count=2**20), 99)[..., :2]
+    return np.sqrt(((runs / truth - 1) ** 2).mean(axis=0))
 
 
 def cases():
@@ -106,7 +106,7 @@ def main():
     print("The worst case's error, in percent")
     print(f"{'':28}  99% VaR   99% ES  99.9% VaR  99.9% ES")
     for name, covered, horizon in cases():
-        worst = np.max([errors(*case, horizon=horizon)[0] for case in covered], axis=(0, 1))
+        worst = np.max([errors(*case, horizon) for case in covered], axis=(0, 1))
         print(f"{name:28}" + "".join(f"{100 * error:9.2f}" for error in worst.ravel()), flush=True)
 
 

@@ -93,6 +93,18 @@ def test_hedged_portfolios_agree_with_a_very_long_plain_run(dependence):
         assert risk.es_parts == pytest.approx(losses[total > var].mean(axis=0), abs=0.02 * risk.es)
 
 
+def test_a_small_portfolio_in_a_wide_book_is_as_exact_as_in_a_narrow_one():
+    wide, pair = known_fit(200, t_copula(200, 4.0)), [0, 199]
+    rule = replace(correlations(2).rule, target=correlations(200).matrix[np.ix_(pair, pair)])
+    narrow = known_fit(2, EllipticalCopula(Correlation(rule), 4.0), count=2**18)
+    delta = np.zeros(200)
+    delta[pair] = 2, -1
+    ours = wide.forecast().risk(Exposures.linear(delta, wide.factors.logs), [0.99], detail=True)[0]
+    exact = narrow.forecast().risk(Exposures.linear(delta[pair], narrow.factors.logs), [0.99])[0]
+    assert (ours.var, ours.es) == pytest.approx((exact.var, exact.es), rel=0.006)
+    assert ours.var_error < 0.005 * ours.var
+
+
 def test_a_linear_portfolio_of_a_multivariate_t_is_exact():
     fit, delta = known_fit(5, 3.0), np.array([1.0, -1, 2, -1, 0.5])
     fit = replace(fit, factors=replace(fit.factors, logs=np.zeros(5, dtype=bool)))
