@@ -4,6 +4,7 @@ import json
 import sys
 import tempfile
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +13,10 @@ import typer
 from monitor.cli.desk_options import HttpOption, open_desk
 from monitor.cli.output import printable, progress
 from monitor.web.address import DEFAULT_ADDRESS, Address
+
+# The year ends on a quiet day that has no ticks yet, so the page goes back to this moment:
+# the low of the day on which Congress first voted down the bank rescue.
+SHOWN = datetime(2008, 9, 29, 17, 50, tzinfo=UTC)
 
 
 def command(
@@ -49,21 +54,30 @@ def _run(folder: Path, address: Address | None) -> None:
     from monitor.files.options import ReadOptions
     from monitor.live.recordings import recordings
     from monitor.live.replay import Replay
+    from streams.pacing import Recorded
 
     print(f"Fitting the models, and backtesting them on {YEAR - 1}...", file=sys.stderr)
     books = {name: Book(book) for name, book in setup.books.items()}
     (state,) = (book.state for book in books.values())
     replay, events = Replay(setup.routes, books), list[dict[str, Any]]()
+    messages = list(recordings(setup, [folder / "ticks.csv"], ReadOptions(), close=True))
+    cut = next(
+        place
+        for place, message in enumerate(messages)
+        if isinstance(message, Recorded) and (message.time or 0.0) > SHOWN.timestamp()
+    )
+    saved: dict[str, dict[str, bytes]] = {}
 
     def steps() -> Iterator[None]:
         print(f"Replaying {YEAR}...", file=sys.stderr)
         with progress(f"Replaying {YEAR}", 12) as done:
-            for _, output in replay.run(
-                recordings(setup, [folder / "ticks.csv"], ReadOptions(), close=True)
-            ):
-                events.extend(map(json.loads, output.events))
-                done(state.today.day.month - 1 if state.today.day.year == YEAR else 12)
-                yield
+            for part in (messages[:cut], messages[cut:]):
+                for _, output in replay.run(part):
+                    events.extend(map(json.loads, output.events))
+                    done(state.today.day.month - 1 if state.today.day.year == YEAR else 12)
+                    yield
+                if address is not None and not saved:
+                    saved.update({name: book.save() for name, book in books.items()})
         print_summary(events, state.config.model, state.config.levels[-1])
 
     if address is None:
@@ -78,8 +92,10 @@ def _run(folder: Path, address: Address | None) -> None:
 
     def finished(bound: Address) -> None:
         host.telemetry.ticks.inc(replay.ticks.ticks)
+        books.update({name: Book(setup.books[name], parts) for name, parts in saved.items()})
         print(
-            f"\nThe page is at http://{bound}/ and the metrics at /metrics. Ctrl-C stops.",
+            f"\nThe page is at http://{bound}/ and the metrics at /metrics.\n"
+            f"They show the desk as it stood in the crash of {SHOWN.date()}. Ctrl-C stops.",
             flush=True,
         )
 

@@ -1,6 +1,6 @@
 """The books' metrics. Every label's values come from the desk file, so a feed can add no series."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -38,6 +38,8 @@ HELP = {
     "mean_correlation": "The official forecast of the mean correlation between instruments.",
     "stale": "1 if a held instrument has stopped ticking.",
     "degraded": "1 if any figure of the book is in doubt; its API says why.",
+    "degraded_reasons": "Reasons for doubt; the cause is stale if they concern a stale instrument.",
+    "desk_book_info": "Always 1, for each book in the desk file, whichever worker owns it.",
     "book_stopped": "1 if this worker owns the book but can't run it.",
     "last_tick_timestamp_seconds": "The time of the newest tick.",
     "last_close_timestamp_seconds": "The time of the last close.",
@@ -50,12 +52,16 @@ Sample = tuple[str, Mapping[str, Any], float | None]
 
 
 class BookMetrics(Collector):
-    """`now` is the wall clock, or None where time comes from the ticks."""
+    """`names` are all the desk's books. `now` is the wall clock, or None under event time."""
 
     def __init__(
-        self, statuses: Mapping[str, Plain], stopped: Mapping[str, str], now: float | None
+        self,
+        names: Sequence[str],
+        statuses: Mapping[str, Plain],
+        stopped: Mapping[str, str],
+        now: float | None,
     ) -> None:
-        self._statuses, self._stopped, self._now = statuses, stopped, now
+        self._names, self._statuses, self._stopped, self._now = names, statuses, stopped, now
 
     def collect(self) -> Iterator[Metric]:
         families = {
@@ -66,6 +72,9 @@ class BookMetrics(Collector):
             )
             for name, text in HELP.items()
         }
+        for name in self._names:
+            # Not labelled `book`: that label is on a worker's series only if it owns the book.
+            families["desk_book_info"].add_sample("tailwatch_desk_book_info", {"name": name}, 1)
         samples = {book: list(_book(s, self._now)) for book, s in self._statuses.items()}
         samples |= {book: [("book_stopped", {}, 1)] for book in self._stopped}
         for book, found in samples.items():
@@ -79,6 +88,8 @@ class BookMetrics(Collector):
 def _book(status: Plain, now: float | None) -> Iterator[Sample]:
     yield "book_stopped", {}, 0
     yield "degraded", {}, status["degraded"]
+    for cause, count in _causes(status).items():
+        yield "degraded_reasons", {"cause": cause}, count
     yield "mean_correlation", {}, status["mean_correlation"]
     for moment in ("last_tick", "last_close", "next_close"):
         yield f"{moment}_timestamp_seconds", {}, _seconds(status[moment])
@@ -99,6 +110,18 @@ def _book(status: Plain, now: float | None) -> Iterator[Sample]:
     for name, portfolio in status["portfolios"].items():
         for metric, labels, value in _portfolio(portfolio, status["levels"][-1]):
             yield metric, {"portfolio": name, **labels}, value
+
+
+def _causes(status: Plain) -> dict[str, int]:
+    """Tell the doubts that a stale feed explains from the rest, which it must not silence."""
+    unmodelled = {symbol for p in status["portfolios"].values() for symbol in p["unmodelled"]}
+    about_stale = tuple(f"{symbol} " for symbol in status["stale"] if symbol not in unmodelled)
+    counts, cause = {"stale": 0, "other": 0}, "other"
+    for reason in status["degraded_reasons"]:
+        if not reason.endswith("more instruments likewise"):
+            cause = "stale" if reason.startswith(about_stale) else "other"
+        counts[cause] += 1
+    return counts
 
 
 def _portfolio(portfolio: Plain, top_level: float) -> Iterator[Sample]:

@@ -18,6 +18,7 @@ from monitor.errors import InputError
 from monitor.web.address import Address
 from monitor.web.host import Host, Statuses
 from monitor.web.metrics import BookMetrics
+from monitor.web.page import Page
 from streams.errors import Refusal
 from streams.fields import MAX_MESSAGE_BYTES, parse_json, quoted, rfc3339
 from streams.settings import secret
@@ -55,6 +56,9 @@ async def serving(host: Host, address: Address) -> AsyncIterator[Address]:
 def _application(host: Host) -> web.Application:
     routes = _Routes(host, secret(TOKEN_VARIABLE))
     app = web.Application(client_max_size=MAX_MESSAGE_BYTES, middlewares=[routes.guard])
+    page = Page()
+    app.router.add_get("/", page.file, name="page")
+    app.router.add_get("/static/{name}", page.file, name="static")
     app.router.add_get("/healthz", routes.health, name="health")
     app.router.add_get("/readyz", routes.readiness, name="readiness")
     app.router.add_get("/metrics", routes.metrics)
@@ -91,7 +95,8 @@ class _Routes:
     async def metrics(self, request: web.Request) -> web.Response:
         host = self._host
         statuses = await self._statuses.current()
-        books = BookMetrics(statuses, host.stopped(), time.time() if host.wall else None)
+        now = time.time() if host.wall else None
+        books = BookMetrics(host.names, statuses, host.stopped(), now)
         body = await asyncio.to_thread(generate_latest, books) + generate_latest(host.registry)
         return web.Response(
             body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
