@@ -1,0 +1,1 @@
+"""Builds the JSON in deploy/grafana/dashboards. Run it with `make dashboards`."""

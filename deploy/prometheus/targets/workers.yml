@@ -1,0 +1,1 @@
+- targets: ["worker-1:6066", "worker-2:6066"]
