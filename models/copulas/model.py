@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 from scipy import special
@@ -100,8 +100,13 @@ class CopulaGarch(JointModel):
             margins.warnings.extend(_misfits(u, margins.names, best.state.family))
         state = CopulaState(stacked(margins.fits), laws, best.state, count)
         own = sum(fit.loglik for fit in margins.fits)
-        whole: dict[str, Any] = {"state": state, "loglik": lambda: own + best.loglik()}
-        return Joined(**vars(best) | whole | {"candidates": candidates})
+        # The copula's fit becomes the whole model's.
+        return replace(
+            cast(Joined[CopulaState], best),
+            state=state,
+            loglik=lambda: own + best.loglik(),
+            candidates=candidates,
+        )
 
     def _law(self, name: str, fit: SeriesFit, values: Floats, warnings: list[str]) -> Law:
         if self.tails == "gpd":
