@@ -255,7 +255,7 @@ def _apply(book: Book, record: ConsumerRecord, born: list[float], deadline: floa
     except TooNew:
         raise
     except Unreadable as error:
-        book.lose(f"offset {record.offset} of {record.topic}: {error}")
+        book.lose(f"offset {record.offset} of the frames: {error}")
         return
     book.apply(frame)
     if frame.born is not None:

@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Coroutine, Iterator
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
+from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import KafkaConnectionError, KafkaError
 
 from streams.errors import StreamError
@@ -33,6 +34,14 @@ def new_consumer(settings: KafkaSettings, **options: Any) -> AIOKafkaConsumer:
         "fetch_max_wait_ms": 20,
     }
     return AIOKafkaConsumer(**settings.connection(), **(usual | options))
+
+
+def use_raw_records() -> None:
+    """Have this process's consumers give the parser's own records, which lack topic and partition.
+
+    aiokafka copies each into a ConsumerRecord, which costs more than decoding the tick in it.
+    """
+    PartitionRecords._consumer_record = lambda self, partition, record: record
 
 
 @contextlib.contextmanager

@@ -105,7 +105,8 @@ class ConflateStage(Stage[SourceClaim]):
                 self.telemetry.ignored.inc(source.ignored)
                 source.ticks = source.ignored = 0
         if frames or rejections:
-            born = min((records[0].timestamp for _, records in batch if records), default=None)
+            stamps = (records[0].timestamp for _, records in batch if records)
+            born = min(filter(None, stamps), default=None)
             await self._publish(frames, rejections, None if born is None else born / 1000)
 
     def _note_drained(self, claim: SourceClaim) -> None:

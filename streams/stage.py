@@ -17,6 +17,7 @@ from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssigno
 
 from streams import clients
 from streams.checkpoints import Checkpoint, Checkpoints
+from streams.errors import SettingsError
 from streams.frames import Rejection
 from streams.settings import KafkaSettings
 from streams.telemetry import Telemetry
@@ -28,6 +29,12 @@ CHECKPOINT_SECONDS = 2.0
 UPKEEP_SECONDS = 0.5
 HANDOVER_SECONDS = 4.0
 STUCK_SECONDS = 30.0
+
+_FORBIDDEN = (
+    errors.GroupAuthorizationFailedError,
+    errors.TopicAuthorizationFailedError,
+    errors.TransactionalIdAuthorizationFailed,
+)
 
 
 class Claim:
@@ -117,6 +124,14 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
         while True:
             try:
                 await self._session(hand_over)
+            except errors.InvalidSessionTimeoutError:
+                raise SettingsError(
+                    "kafka.session_timeout: the broker refuses it; brokers usually need 6 s or more"
+                ) from None
+            except _FORBIDDEN as error:
+                raise SettingsError(
+                    f"Kafka denies this login a right that it needs: {error}"
+                ) from None
             except clients.TRANSIENT as error:
                 log.warning("%s: starting over after %s", self.name, str(error) or repr(error))
                 self.telemetry.restarts.labels(self.name).inc()

@@ -1,6 +1,6 @@
 """Decoding ticks, in our own form or as an existing feed sends them."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 import msgspec
@@ -49,6 +49,7 @@ class _Plain(msgspec.Struct, gc=False):
 
 
 _decode_plain = msgspec.json.Decoder(_Plain).decode
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _OWN = FeedFormat()
 _TOO_SHORT_TO_NEST = 2 * MAX_NESTING
 
@@ -60,17 +61,15 @@ def decode_plain(raw: Any) -> Tick | None:
             check_limits(raw)
         tick = _decode_plain(raw)
         stamp, price = tick.time, tick.price
-        if isinstance(stamp, datetime):
-            if stamp.tzinfo is None:
-                return None
-            time = stamp.timestamp()
-        else:
-            time = unix_seconds(stamp)
+        # Without a zone, the subtraction is a TypeError.
+        time = (
+            (stamp - _EPOCH).total_seconds() if isinstance(stamp, datetime) else unix_seconds(stamp)
+        )
         if not isinstance(price, float):
             price = _price(price, tick.bid, tick.ask, _OWN)
     except (ValueError, TypeError, OverflowError, Refusal):
         return None
-    if 0 < time < LAST_TIME and -MAX_MAGNITUDE < price < MAX_MAGNITUDE and tick.symbol:
+    if 0 < time < LAST_TIME and abs(price) < MAX_MAGNITUDE and tick.symbol:
         return tick.symbol, time, price
     return None
 

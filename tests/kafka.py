@@ -23,7 +23,7 @@ from tests.support import ROOT, TAILWATCH, missing
 
 # A dead worker is missed sooner than brokers usually allow, which keeps the tests short.
 SESSION_TIMEOUT = 4
-_PROPERTIES = "group.min.session.timeout.ms=1000\n"
+_PROPERTIES = "group.min.session.timeout.ms=2000\n"
 
 
 def free_port():
@@ -145,7 +145,7 @@ class Worker:
             assert self.alive, self.log
             return check()
 
-        return eventually(checked, seconds, lambda: self.log)
+        return eventually(checked, seconds, lambda: self.log[-5000:])
 
     def ready(self):
         self.until(lambda: self.get("/readyz")[0] == 200)

@@ -44,6 +44,8 @@ def command(
     # through them, and through every loaded module, again and again.
     gc.freeze()
     gc.set_threshold(100_000)
+    # A tick crosses between threads several times, and waits this long each time that one is busy.
+    sys.setswitchinterval(0.001)
     code = 0
     try:
         asyncio.new_event_loop().run_until_complete(

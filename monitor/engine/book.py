@@ -1,5 +1,6 @@
 """A book: frames in, events out. It is synchronous, and takes all its time from the frames."""
 
+import copy
 from collections.abc import Mapping
 
 import msgspec
@@ -7,6 +8,7 @@ import numpy as np
 
 from monitor.desk.history import BookSetup
 from monitor.engine import checkpoint, restatement
+from monitor.engine.attribution import Attribution
 from monitor.engine.closing import announce_fit, close_day
 from monitor.engine.edits import edited
 from monitor.engine.events import Outbox
@@ -43,6 +45,7 @@ class Book:
     ) -> None:
         out = Outbox(setup.config.name, setup.digest, archiving=archiving)
         self.revision = 0
+        self.attribution = Attribution()
         self._saver = checkpoint.Saver()
         if saved is None:
             self.state, changed = new_state(setup, out, refitter), True
@@ -95,6 +98,12 @@ class Book:
 
     def save(self) -> dict[str, bytes]:
         return self._saver.parts(self.state)
+
+    def frozen(self) -> "Book":
+        """A copy to read on another thread while this one goes on. It must be given no frames."""
+        book = copy.copy(self)
+        book.state, book.watcher = self.state.frozen(), self.watcher.frozen()
+        return book
 
     def _watch_forecasts(self, time: float = 0.0, *, issue: bool = True) -> None:
         state = self.state

@@ -4,6 +4,7 @@ Messages take effect in the order of their times, not of their arrival, so that 
 closes the day on the same positions.
 """
 
+import copy
 from collections.abc import Iterable, Iterator, Mapping
 
 from msgspec import Struct
@@ -111,6 +112,12 @@ class Ledger:
                 max([self.opening.forgotten, *dropped]),
             )
         )
+
+    def frozen(self) -> "Ledger":
+        ledger = copy.copy(self)
+        ledger.portfolios = {name: holdings.copy() for name, holdings in self.portfolios.items()}
+        ledger._trades = dict(self._trades)
+        return ledger
 
     def trade_price(self, symbol: str) -> float | None:
         """The price of the latest trade that we remember in an instrument."""

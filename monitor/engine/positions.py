@@ -1,5 +1,6 @@
 """The portfolios as matrices, so that one product gives every portfolio's P&L."""
 
+import copy
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -28,6 +29,9 @@ class Positions:
         self._any_trades = any(h.traded or h.cost for h in portfolios.values())
         # A quantity that was set has no price of its own, so it counts from the previous close.
         self._untraded = self.current - self._traded
+
+    def frozen(self) -> "Positions":
+        return copy.deepcopy(self, {id(self._valuer): self._valuer})
 
     def pnl(self, before: Floats, after: Floats) -> tuple[Floats, Floats]:
         """Each portfolio's hypothetical and actual P&L."""

@@ -48,6 +48,11 @@ class Record:
         self.tables[key] = table[np.argsort(table[:, _DAY], kind="stable")][-RECORD_DAYS:]
         self._scores.pop(key, None)
 
+    def frozen(self) -> "Record":
+        record = Record(dict(self.tables))
+        record._scores = {key: self.score(key) for key in self.tables}
+        return record
+
     def score(self, key: Key) -> Score:
         if key not in self._scores:
             self._scores[key] = self.score_until(key, date.max)

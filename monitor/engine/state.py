@@ -1,5 +1,6 @@
 """Everything that a book knows. The engine's other modules are steps that act on it."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -7,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from msgspec import Struct, field
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from models.contract import Day, Fitted
@@ -14,6 +16,7 @@ from models.returns import Floats, Returns
 from monitor.desk.calendar import calendar_for
 from monitor.desk.config import BookConfig
 from monitor.desk.universe import Universe
+from monitor.engine import codec
 from monitor.engine.events import Outbox
 from monitor.engine.figures import Figure
 from monitor.engine.inbox import Arrival, Inbox
@@ -142,6 +145,15 @@ class State:
         if self._returns is None or self._returns[0] is not self.past:
             self._returns = self.past, self.past.returns(self.valuer)
         return self._returns[1]
+
+    def frozen(self) -> "State":
+        """A copy for reading. It shares all that is replaced rather than changed in place."""
+        state, inbox = copy.copy(self), replace(self.today.inbox, later={})
+        today = replace(self.today, inbox=inbox, carried={}, gauge=None)
+        state.today = codec.decode(codec.encode(today), Today, "the open day")
+        state.ledger, state.positions = self.ledger.frozen(), self.positions.frozen()
+        state.record = self.record.frozen()
+        return state
 
     def watched(self) -> NDArray[np.bool_]:
         """The instruments on whose prices some portfolio depends now."""

@@ -26,7 +26,10 @@ def book_status(book: Book) -> Plain:
     """A figure that isn't known is None."""
     state, today = book.state, book.state.today
     view = View.now(state)
-    portfolios = {name: _portfolio(book, view, name) for name in state.config.portfolios}
+    due = book.attribution.due(state.positions)
+    portfolios = {
+        name: _portfolio(book, view, name, name in due) for name in state.config.portfolios
+    }
     reasons = [reason for p in portfolios.values() for reason in p["degraded_reasons"]]
     return {
         "book": state.config.name,
@@ -93,7 +96,7 @@ def described_stress(view: View, quantities: Floats) -> Plain:
     }
 
 
-def _portfolio(book: Book, view: View, name: str) -> Plain:
+def _portfolio(book: Book, view: View, name: str, detail: bool) -> Plain:
     state, today = book.state, book.state.today
     config, market, row = state.config, today.market, state.positions.row[name]
     current, holdings = state.positions.current[row], state.ledger.portfolios[name]
@@ -115,10 +118,11 @@ def _portfolio(book: Book, view: View, name: str) -> Plain:
         for f in figures
     ]
     for spec in config.models:
-        risks = view.risks(spec, current, config.levels, detail=spec == config.model)
-        risk += [
-            {"model": spec, "basis": "live", **e} for e in described_risks(state, risks, current)
-        ]
+        risks = view.risks(spec, current, config.levels, detail=detail and spec == config.model)
+        entries = described_risks(state, risks, current)
+        if spec == config.model:
+            book.attribution.fill(name, current.tobytes(), rfc3339(today.now), entries)
+        risk += [{"model": spec, "basis": "live", **entry} for entry in entries]
     live = {e["level"]: e for e in risk if (e["model"], e["basis"]) == (config.model, "live")}
     limits = []
     for limit in config.portfolios[name].limits:

@@ -1,5 +1,6 @@
 """Watching the day's figures against their thresholds, after every frame."""
 
+import copy
 import math
 from functools import cached_property, partial
 
@@ -90,6 +91,11 @@ class Watcher:
     def value(self, key: WatchKey) -> float:
         """The value that was last judged, or NaN."""
         return float(self._values[self._place[key]]) if key in self._place else math.nan
+
+    def frozen(self) -> "Watcher":
+        watcher = copy.copy(self)
+        watcher._values = self._values.copy()
+        return watcher
 
     def end_day(self) -> None:
         """A day's loss ends with the day, and so do its incidents."""

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from monitor.desk.history import DeskSetup
@@ -30,6 +31,7 @@ class Worker:
         self.wall = wall
         self._setup = setup
         self._refitter = RefitProcess()
+        self._readers = ThreadPoolExecutor(1, "readers")
         telemetry, settings = Telemetry(), setup.desk.kafka
         self.registry = telemetry.registry
         self._books = BookStage(settings, telemetry, self.names, self._open_book)
@@ -51,8 +53,10 @@ class Worker:
     def stopped(self) -> Mapping[str, str]:
         return self._books.stopped()
 
-    async def call(self, function: Callable[..., Any], *args: Any) -> Any:
-        return await self._books.call(function, *args)
+    async def call(self, function: Callable[..., Any], book: Book, *args: Any) -> Any:
+        """Readers work on a copy, on a thread of their own, so that a breach never waits."""
+        loop, frozen = asyncio.get_running_loop(), await self._books.call(book.frozen)
+        return await loop.run_in_executor(self._readers, function, frozen, *args)
 
     def unhealthy(self) -> list[str]:
         return [trouble for stage in self._stages if (trouble := stage.trouble())]

@@ -14,6 +14,7 @@ from monitor.engine.status import Plain, book_status
 log = logging.getLogger("tailwatch")
 
 PATIENCE_SECONDS = 3.0
+FIRST_PATIENCE_SECONDS = 8.0  # With no older status to give; Prometheus waits 10 by default.
 OLDEST_SECONDS = 30.0
 
 
@@ -30,8 +31,8 @@ class Host(Protocol):
     def stopped(self) -> Mapping[str, str]:
         """The books that belong here but can't run, and why."""
 
-    async def call(self, function: Callable[..., Any], *args: Any) -> Any:
-        """Run a function while no book is changing."""
+    async def call(self, function: Callable[..., Any], book: Book, *args: Any) -> Any:
+        """Run a function on a book, or on a copy of it, that doesn't change meanwhile."""
 
     def unhealthy(self) -> list[str]: ...
 
@@ -65,7 +66,10 @@ class Statuses:
             if name not in self._taking and self._is_due(name, book):
                 self._taking[name] = asyncio.create_task(self._take(name, book))
         if waiting := [self._taking[name] for name in wanted if name in self._taking]:
-            await asyncio.wait(waiting, timeout=PATIENCE_SECONDS)
+            first = not wanted.keys() <= self._taken.keys()
+            await asyncio.wait(
+                waiting, timeout=FIRST_PATIENCE_SECONDS if first else PATIENCE_SECONDS
+            )
         owned, now = self._host.books(), time.monotonic()
         return {
             name: taken.status
@@ -84,7 +88,7 @@ class Statuses:
 
     async def _take(self, name: str, book: Book) -> None:
         try:
-            self._taken[name] = await self._host.call(_take, book)
+            self._taken[name] = await self._host.call(_take, book, id(book))
         except Exception:
             self._taken.pop(name, None)
             log.exception("book %r can't be reported", name)
@@ -92,7 +96,7 @@ class Statuses:
             del self._taking[name]
 
 
-def _take(book: Book) -> _Taken:
+def _take(book: Book, identity: int) -> _Taken:
     began = time.thread_time()
     status = book_status(book)
-    return _Taken(id(book), book.revision, time.monotonic(), time.thread_time() - began, status)
+    return _Taken(identity, book.revision, time.monotonic(), time.thread_time() - began, status)

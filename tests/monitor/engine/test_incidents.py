@@ -5,7 +5,23 @@ import math
 import pytest
 from pytest import approx
 
-from tests.desks import MON, TUE, WED, at, closes, history, message, replay, tick, trade, write_desk
+from monitor.engine import attribution
+from monitor.engine.status import book_status
+from tests.desks import (
+    MON,
+    TUE,
+    WED,
+    Run,
+    at,
+    closes,
+    history,
+    message,
+    replay,
+    tick,
+    trade,
+    write_desk,
+    write_lines,
+)
 
 PRICES = {"A": 100.0, "B": 50.0}
 INCIDENT = "p/loss/2024-03-04/1"
@@ -189,3 +205,30 @@ def test_contributions_sum_to_the_live_figures(tmp_path):
         assert math.fsum(part[measure] for part in live["contributions"].values()) == approx(
             live[measure]
         )
+
+
+def test_a_large_books_portfolios_take_turns_at_contributions(tmp_path, monkeypatch):
+    monkeypatch.setattr(attribution, "HOLDINGS_A_STATUS", 2)
+    other = "[books.b.portfolios.q]\npositions = { A = 1, B = 1 }"
+    run = replay(write_desk(tmp_path, PRICES, {"A": 10, "B": 5}, portfolio=other), [])
+    seen = [
+        ["contributions" in p["risk"][-1] for p in run.status["portfolios"].values()]
+        for _ in range(2)
+    ]
+    assert seen == [[True, False], [True, True]]
+
+
+def test_a_frozen_copy_is_not_moved_by_later_frames(tmp_path):
+    desk = limited(tmp_path, 'measure = "gross", max = 1500')
+    run = replay(desk, [], close=False)
+    before, frozen = run.status, run.books["b"].frozen()
+    later = [
+        trade("t", MON, "10:00", "A", 9, 100),
+        *path(90),
+        *closes(MON, A=91),
+        *closes(TUE, A=92),
+    ]
+    assert (
+        Run(desk, [write_lines(tmp_path / "later.jsonl", later)], books=run.books).status != before
+    )
+    assert book_status(frozen) == before

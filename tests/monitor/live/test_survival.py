@@ -27,7 +27,7 @@ from tests.desks import (
     write_desk,
     write_lines,
 )
-from tests.kafka import Broker, Deployment, eventually
+from tests.kafka import SESSION_TIMEOUT, Broker, Deployment, eventually
 from tests.support import tailwatch
 
 PRICES = {"A": 100.0, "B": 50.0}
@@ -249,3 +249,10 @@ def test_a_worker_waits_for_its_broker_and_never_looks_well_without_one(tmp_path
     finally:
         deployment.close()
         broker.stop()
+
+
+def test_a_setting_that_the_broker_refuses_ends_the_worker_with_its_name(deployment, tmp_path):
+    kafka = deployment.toml.replace(f"timeout = {SESSION_TIMEOUT}", "timeout = 1")
+    worker = deployment.start(write_desk(tmp_path, PRICES, {"A": 1}, top=kafka))
+    assert worker.process.wait(120) == 2
+    assert "error: kafka.session_timeout" in worker.log
