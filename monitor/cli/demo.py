@@ -3,7 +3,7 @@
 import json
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -54,6 +54,7 @@ def _run(folder: Path, address: Address | None) -> None:
     from monitor.files.options import ReadOptions
     from monitor.live.recordings import recordings
     from monitor.live.replay import Replay
+    from streams.instructions import Watermark
     from streams.pacing import Recorded
 
     print(f"Fitting the models, and backtesting them on {YEAR - 1}...", file=sys.stderr)
@@ -70,11 +71,16 @@ def _run(folder: Path, address: Address | None) -> None:
 
     def steps() -> Iterator[None]:
         print(f"Replaying {YEAR}...", file=sys.stderr)
-        with progress(f"Replaying {YEAR}", 12) as done:
+        with progress(f"Replaying {YEAR}", len(messages)) as done:
+
+            def counted(part: Iterable[Recorded | Watermark]) -> Iterator[Recorded | Watermark]:
+                for message in part:
+                    done(1)
+                    yield message
+
             for part in (messages[:cut], messages[cut:]):
-                for _, output in replay.run(part):
+                for _, output in replay.run(counted(part)):
                     events.extend(map(json.loads, output.events))
-                    done(state.today.day.month - 1 if state.today.day.year == YEAR else 12)
                     yield
                 if address is not None and not saved:
                     saved.update({name: book.save() for name, book in books.items()})
