@@ -54,6 +54,7 @@ export function summary(desk) {
   const findings = [
     ["bad", waiting("limit", "bad").length, "limit breached", "limits breached"],
     ["bad", pastVar.length, `loss past ${top}`, `losses past ${top}`],
+    ["bad", new Set(books.flatMap((book) => book.stale)).size, "price stale", "prices stale"],
     ["bad", Object.keys(desk.stopped).length, "book stopped", "books stopped"],
     ["bad", books.filter((book) => delay(desk, book)).length, "book out of date", "books out of date"],
     ["wary", books.filter((book) => book.degraded).length, "book with degraded figures", "books with degraded figures"],

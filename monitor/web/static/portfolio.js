@@ -53,7 +53,7 @@ function day(book, { pnl }, risk) {
   const [loss, limit] = [-pnl.hypothetical, risk("official", top)?.var];
   const known = pnl.hypothetical != null && limit > 0;
   const tone = known && loss > limit ? "bad" : marks.some(({ at }) => loss > at) ? "wary" : "plain";
-  const against = known && loss > 0 ? `The loss is ${share(loss / limit)} of ${level(top)} VaR` : known && "No loss so far";
+  const against = known && loss > 0 ? `The loss is ${share(loss / limit)} of ${level(top)} VaR` : known && "No loss at these prices";
   const rows = book.levels.map((at) => {
     const cells = ["official", "live"].flatMap((basis) => [risk(basis, at)?.var, risk(basis, at)?.es]);
     return h("tr", h("td", level(at)), cells.map((value) => h("td", amount(value))));

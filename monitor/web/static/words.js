@@ -1,14 +1,16 @@
 // Figures and times as text. A figure that isn't known is never shown as a number.
 
 const WHOLE = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
-const SMALL = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 4 });
+// Never three decimals after a whole number: 1.449 is too like 1,449.
+const CENTS = new Intl.NumberFormat("en-US", { maximumFractionDigits: 2 });
+const SMALL = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 3 });
 const MEASURES = { var: "VaR", es: "ES", loss: "Day's loss", gross: "Gross exposure", stress: "Stress loss" };
 
 export function amount(value) {
   if (value == null) return "unknown";
   const size = Math.abs(value);
   if (size < 1e-9) return "0";
-  return (value < 0 ? "−" : "") + (size < 100 ? SMALL : WHOLE).format(size);
+  return (value < 0 ? "−" : "") + (size < 1 ? SMALL : size < 100 ? CENTS : WHOLE).format(size);
 }
 
 export const signed = (value) => (value >= 1e-9 ? "+" : "") + amount(value);

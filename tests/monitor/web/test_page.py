@@ -175,7 +175,8 @@ def test_a_book_with_no_prices_yet_is_not_all_clear(visit, desk):
 
 def test_stale_prices_are_named(visit, desk):
     page = visit(replay(desk, [*closes(MON, A=100), tick("A", TUE, "10:00", 100)], close=False))
-    expect(page.locator("h1")).to_have_text("1 book with degraded figures")
+    expect(page.locator(".headline.bad h1")).to_have_text("1 price stale")
+    expect(page.locator(".headline p")).to_contain_text("1 book with degraded figures")
     expect(page.locator(".portfolio .notice")).to_contain_text("B is stale")
 
 
