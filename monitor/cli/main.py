@@ -1,6 +1,6 @@
 """The entry point: finds the subcommand, and turns a user's mistake into one message."""
 
-import importlib.util
+import importlib
 import os
 import sys
 
@@ -38,8 +38,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in COMMANDS:
-        if importlib.util.find_spec(f"monitor.cli.{name}"):
-            app.command(name)(importlib.import_module(f"monitor.cli.{name}").command)
+        app.command(name)(importlib.import_module(f"monitor.cli.{name}").command)
     app.add_typer(state.app, name="state")
     return app
 

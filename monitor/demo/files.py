@@ -53,7 +53,8 @@ def _dataset(name: str) -> pd.DataFrame:
     spec = util.find_spec("arch")
     assert spec and spec.origin
     path = Path(spec.origin).parent / "data" / name / f"{name}.csv.gz"
-    table = pd.read_csv(path, index_col=0, na_values=".", float_precision="round_trip")
+    # Through text, since the default parser of pandas 2 can be off in the last bit.
+    table = pd.read_csv(path, index_col=0, na_values=".", dtype=str).astype(float)
     return table.set_axis(pd.to_datetime(table.index))
 
 

@@ -182,9 +182,7 @@ def test_an_archimedean_copula_in_five_dimensions_is_found_and_chosen(rng, famil
 def test_symmetrized_joe_clayton():
     def half(lower, upper, seed):
         parameters = np.array([[1 / np.log2(2 - upper)], [-1 / np.log2(lower)]])
-        return pv.Bicop(family=pv.BicopFamily.bb7, parameters=parameters).simulate(
-            2000, seeds=[seed]
-        )
+        return pv.Bicop(family=pv.BicopFamily.bb7, parameters=parameters).sample(2000, seeds=[seed])
 
     u = np.random.default_rng(0).permutation(
         np.vstack([half(0.55, 0.25, 1), 1 - half(0.25, 0.55, 2)])
