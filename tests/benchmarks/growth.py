@@ -1,0 +1,225 @@
+"""How cost grows: each figure is at ten times the usual size, over that at the usual size."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from datetime import date
+
+import numpy as np
+
+from monitor.desk.history import set_up
+from monitor.engine.book import Book
+from monitor.engine.view import View
+from streams.frames import Frame, Part
+from streams.tick_source import TickSource
+from tests.benchmarks.stream_desk import OPEN, children, memory_mib, row, symbols, ticks, write_desk
+from tests.desks import MON, TUE, at, closes, weekdays
+from tests.kafka import Deployment
+from tests.support import TAILWATCH
+
+RUNS = 3
+POLL = 5000
+
+
+class _Record:
+    __slots__ = ("offset", "value")
+
+    def __init__(self, offset, value):
+        self.offset, self.value = offset, value
+
+
+def _close(book, offset, rng):
+    """Take a day's closing prices and close it."""
+    state = book.state
+    prices = state.today.market.price * (1 + 0.01 * rng.standard_normal(len(state.valuer.symbols)))
+    quotes = [
+        (s, state.close, p, offset)
+        for s, p in zip(state.valuer.symbols, prices.tolist(), strict=True)
+    ]
+    parts = [
+        Part("ticks/0", offset + 1, state.close, state.close, quotes),
+        Part("positions/0", 0, state.close, state.close),
+    ]
+    book.apply(Frame(1, 1, 1, parts))
+    book.proceed()
+    book.drain()
+
+
+def _tick_cost(folder, age=0, **size):
+    """CPU seconds of conflating a tick and of its share of the book's work, in polls of 5,000."""
+    setup = set_up(write_desk(folder, instruments=20, settings="refit = 100000", **size))
+    book, rng = Book(setup.books["b0"], seeding=False), np.random.default_rng(1)
+    for day in range(age):
+        _close(book, day, rng)
+    source, start = TickSource("ticks/0", setup.routes), book.state.close - 7 * 3600
+    source.advance(start)
+    book.state.today.market.previous[:] = book.state.today.market.price[:] = 100
+    records = [_Record(age + n, v) for n, (_, v) in enumerate(ticks(500_000, 20, 100_000, start))]
+    conflating = booking = 0.0
+    for first in range(0, len(records), POLL):
+        began = time.process_time()
+        source.take(records[first : first + POLL])
+        frame = Frame(1, 1, 1, [source.collect()[0]["b0"]])
+        middle = time.process_time()
+        book.apply(frame)
+        if first:
+            conflating, booking = (
+                conflating + middle - began,
+                booking + time.process_time() - middle,
+            )
+    return conflating / len(records), booking / len(records)
+
+
+def _close_cost(folder, instruments):
+    book = Book(
+        set_up(write_desk(folder, instruments=instruments)).books["b0"],
+        seeding=False,
+        archiving=True,
+    )
+    rng, costs = np.random.default_rng(1), []
+    for day in range(RUNS + 1):
+        began = time.process_time()
+        _close(book, day, rng)
+        costs.append(time.process_time() - began)
+    return np.array(costs[1:])
+
+
+def _replay_peak(folder, count):
+    desk = write_desk(folder, instruments=10, portfolios=1, settings='model = "ewma"')
+    with (folder / "ticks.jsonl").open("wb") as file:
+        file.writelines(value + b"\n" for _, value in ticks(count, 10, 1000))
+    return _peak([TAILWATCH, "replay", desk, folder / "ticks.jsonl"])
+
+
+def _years_peak(folder, years):
+    desk, rng = write_desk(folder, instruments=5, portfolios=2), np.random.default_rng(1)
+    paths = 100 * np.exp(np.cumsum(0.01 * rng.standard_normal((261 * years, 5)), axis=0))
+    days = zip(weekdays(len(paths), date.fromisoformat(MON)), paths.tolist(), strict=True)
+    lines = (
+        json.dumps(t)
+        for day, row in days
+        for t in closes(day, **dict(zip(symbols(5), row, strict=True)))
+    )
+    (folder / "ticks.jsonl").write_text("\n".join(lines))
+    return _peak([TAILWATCH, "replay", desk, folder / "ticks.jsonl"])
+
+
+def _peak(command):
+    """A command's peak memory, from a small parent: a child starts with its parent's peak."""
+    measure = (
+        "import resource, subprocess, sys\n"
+        "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)\n"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    return int(subprocess.check_output([sys.executable, "-c", measure, *command]))
+
+
+def _large_book(broker, folder, note):
+    deployment = Deployment(broker.port)
+    desk = write_desk(
+        folder, deployment.toml, instruments=500, portfolios=100, settings="refit = 1"
+    )
+    try:
+        began, worker = time.monotonic(), deployment.start(desk)
+        worker.until(lambda: worker.get("/readyz")[0] == 200, 1800)
+        note(
+            "500 instruments, 100 portfolios: seconds to open, with the backtest on history",
+            (time.monotonic() - began,),
+        )
+        for day, price in ((MON, 101), (TUE, 100)):
+            deployment.send("ticks", closes(day, **dict.fromkeys(symbols(500), price)))
+        for topic, count in (("ticks", 4), ("positions", 1)):
+            for partition in range(count):
+                deployment.send(topic, [{"watermark": at(TUE), "close": True}], partition)
+        worker.reaches("2024-03-06", "b0")
+        peaks = memory_mib(worker.process.pid), sum(map(memory_mib, children(worker.process.pid)))
+    finally:
+        deployment.close()
+    note("the same: peak MiB of the worker, and of its refit process", peaks)
+    yield row(
+        "peak memory of a worker with 500 instruments, 100 portfolios",
+        "1 GiB",
+        "under 1",
+        [peaks[0] / 1024],
+    )
+    state, costs = Book(set_up(desk).books["b0"], seeding=False).state, []
+    for run in range(RUNS):
+        state.today.market.update(
+            dict.fromkeys(symbols(500), (OPEN + run, 101.0 + run)), state.valuer.index
+        )
+        began, view = time.process_time(), View.now(state)
+        for quantities in state.positions.current:
+            view.risks("default", quantities, state.config.levels)
+        costs.append(time.process_time() - began)
+    yield row("refreshing them all", "1 second", "under 1", costs)
+
+
+def _takeover(broker, folder, days):
+    """Seconds from a successor's start until it is ready, after the book has run for `days`."""
+    deployment = Deployment(broker.port)
+    desk = write_desk(
+        folder, deployment.toml, instruments=5, portfolios=2, settings='model = "ewma"'
+    )
+    dates = weekdays(days + 1, date.fromisoformat(MON))
+    lines = (
+        json.dumps(t)
+        for day in dates[:-1]
+        for t in closes(day, **dict.fromkeys(symbols(5), 100 + day.day / 10))
+    )
+    (folder / "ticks.jsonl").write_text("\n".join(lines))
+    try:
+        worker, times = deployment.start(desk), []
+        subprocess.run(
+            [TAILWATCH, "feed", desk, folder / "ticks.jsonl", "--close"],
+            check=True,
+            capture_output=True,
+        )
+        worker.reaches(str(dates[-1]), "b0")
+        for _ in range(RUNS):
+            worker.stop()
+            began = time.monotonic()
+            worker = deployment.start(desk).ready()
+            times.append(time.monotonic() - began)
+        return np.array(times)
+    finally:
+        deployment.close()
+
+
+def rows(broker, folder, note):
+    folder = folder / "growth"
+    usual = [_tick_cost(folder, 100) for _ in range(RUNS)]
+    note(
+        "microseconds a tick: conflating it, and its share of the book's work",
+        tuple(1e6 * np.median(usual, axis=0)),
+    )
+    for name, age, size in (
+        ("a window of 10,000", 100, {"window": 10_000}),
+        ("a book 1,000 days old", 1000, {}),
+        ("100 portfolios", 100, {"portfolios": 100}),
+    ):
+        ratios = [sum(_tick_cost(folder, age, **size)) / sum(cost) for cost in usual]
+        yield row(f"a tick's cost with {name}", "a tenth of that", "about 1", ratios)
+    small, large = _close_cost(folder, 50), _close_cost(folder, 500)
+    note(
+        "seconds for a close of 10 portfolios: 50 instruments, 500",
+        (np.median(small), np.median(large)),
+    )
+    yield row("a close of 500 instruments", "one of 50", "100 or less", large / small)
+    peaks = _replay_peak(folder, 10_000_000) / _replay_peak(folder, 1_000_000)
+    os.remove(folder / "ticks.jsonl")
+    yield row("peak memory replaying 10 million ticks", "1 million", "about 1", [peaks])
+    yield row(
+        "peak memory replaying 10 years",
+        "5 years",
+        "about 1",
+        [_years_peak(folder, 10) / _years_peak(folder, 5)],
+    )
+    yield row(
+        "takeover of a book 2,500 days old",
+        "250 days old",
+        "about 1",
+        _takeover(broker, folder, 2500) / _takeover(broker, folder, 250),
+    )
+    yield from _large_book(broker, folder, note)
