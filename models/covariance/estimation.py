@@ -65,7 +65,8 @@ class TargetedLikelihood:
         self.falls = self._falls(z, self.gaps)
         mean = correlation_of(self.target) if form.corrected else self.target
         self.reach = 1.0 if self.falls is None else _reach(mean, self.falls)
-        self.path = PathLikelihood(np.isnan(z), _groups(z.shape[1], form), form.correlations)
+        groups = _groups(z.shape[1], form)
+        self.path = PathLikelihood(np.isnan(z), groups, form.correlations, scores is not None)
         self._samples: Memo[Sample] = Memo(3)
         self._shift: Floats | float = 0.0
         if shrinkage(*z.shape) and not form.composite:
@@ -126,10 +127,16 @@ class TargetedLikelihood:
         by_g = (by_g - by_c @ sample.falls) / self.reach
         through = by_b * x[MEMORY]
         gradient -= by_a - through, by_g - through, by_b * (1 - a - x[FALLS]), by_tail
+        if not (a or x[FALLS]):
+            # b then does nothing, and the optimizer would chase the rounding in its slope.
+            gradient[MEMORY] = 0.0
         for i in self._by_differences:
-            # One-sided and inward, since each costs a pass over every day's matrix.
+            # One-sided and inward, since each costs a pass over every day's shocks.
             move = np.eye(4)[i] * math.copysign(3e-7, self.lower[i] + self.upper[i] - 2 * x[i])
-            gradient[i] = (self.value(x + move) - value) / move[i]
+            if i == TAIL:
+                gradient[i] -= self._through_scores(x, 1 / (x[i] + move[i]), by_c) / move[i]
+            else:
+                gradient[i] = (self.value(x + move) - value) / move[i]
         return value, gradient
 
     def maximize(self) -> Floats:
@@ -168,6 +175,18 @@ class TargetedLikelihood:
         """The coordinates that move the shocks themselves, which the backward pass holds fixed."""
         moving = [NEWS, FALLS, MEMORY] if self.form.corrected else [TAIL] if self.scores else []
         return [i for i in moving if self.lower[i] < self.upper[i]]
+
+    def _through_scores(self, x: Floats, other_nu: float, by_c: Floats) -> float:
+        """The change in the mean log-likelihood when the scores are those of a nearby ν."""
+        a, g, b, nu = self.coefficients(x)
+        old, new = self.sample(nu), self.sample(other_nu)
+        target = new.target - old.target
+        products = (a, new.s - old.s), (g, new.n - old.n)
+        return (
+            self.path.change(new.grouped - old.grouped, target, *products)
+            + by_c @ ((1 - a - b) * target - g * (new.falls - old.falls))
+            - float(np.mean(new.margins - old.margins))
+        )
 
     def _falls(self, z: Floats, gaps: Gaps) -> Floats | None:
         if not self.form.asymmetric:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from models.covariance import kernel
 from models.joint.normals import correlation_of
 from models.returns import Floats
 from models.volatility.shocks import negative_products
@@ -69,8 +70,8 @@ class Gaps:
     def products(self, x: Floats, first: Any, second: Any, falls: bool = False) -> Floats:
         """Each day's (rows) elements `first`, `second` of xx′, or of min(x, 0)'s."""
         filled = np.minimum(self.filled(x), 0) if falls else self.filled(x)
-        products = filled.take(first, axis=1)
-        products *= filled.take(second, axis=1)
+        products = np.empty((len(x), len(first)))
+        kernel.products(np.require(filled, float, "CW"), first, second, products)
         for pattern in self.patterns:
             place = np.full(x.shape[1], -1)
             place[pattern.closed] = np.arange(len(pattern.closed))

@@ -17,6 +17,14 @@ _LANES = 64  # matrices that are inverted side by side, so that the loops use ve
 
 
 @kernel
+def products(x: Floats, first: np.ndarray, second: np.ndarray, out: Floats) -> None:
+    """Fill in each day's elements `first`, `second` of xx′."""
+    for t in range(len(x)):
+        for e in range(len(first)):
+            out[t, e] = x[t, np.uint64(first[e])] * x[t, np.uint64(second[e])]
+
+
+@kernel
 def _add_mapped(coefficient: Floats, source: Floats, t: int, out: Floats, row: int) -> None:
     if len(coefficient) == 1:
         for e in range(out.shape[1]):
@@ -125,7 +133,8 @@ def density(
     """For each row of h and column of x: √|H| and x′H⁻¹x in `out`, and the derivative in h.
 
     x is NaN where closed, and `counts` has how many are open. The density is a t's with variance
-    H, or a normal's for ν = 0. With `rescale`, H is first scaled to a correlation matrix.
+    H, or a normal's for ν = 0. With `rescale`, H is first scaled to a correlation matrix. Any
+    further rows of `out` get the derivative in x.
     """
     width, total = x.shape
     lanes = min(_LANES, total)
@@ -165,6 +174,9 @@ def density(
         for lane in range(np.uint64(lanes)):
             out[0, first + lane], out[1, first + lane] = roots[lane], square[lane]
             weight[lane] = (nu + counts[first + lane]) / (nu - 2 + square[lane]) if nu else 1.0
+        for i in range(len(out) - 2):
+            for lane in range(np.uint64(lanes)):
+                out[2 + i, first + lane] = -weight[lane] * u[i, lane]
         e = 0
         for i in range(width):
             for j in range(i + 1):

@@ -36,9 +36,12 @@ class PathLikelihood:
     """The sum of the likelihoods of some groups of columns: one of all of them, or many pairs.
 
     `first` and `second` are the row and column of each element that the recursion carries.
+    With `moving`, derivatives in the shocks are kept too.
     """
 
-    def __init__(self, missing: np.ndarray, groups: np.ndarray, correlations: bool) -> None:
+    def __init__(
+        self, missing: np.ndarray, groups: np.ndarray, correlations: bool, moving: bool = False
+    ) -> None:
         self.groups, self.correlations = groups, correlations
         rows, columns = np.tril_indices(groups.shape[1])
         self.first, self.second = groups[:, rows].ravel(), groups[:, columns].ravel()
@@ -46,7 +49,7 @@ class PathLikelihood:
         self.h = np.empty((len(missing) + 1, len(self.first)))
         self._counts = self.counts.astype(float)
         self._by_h = np.empty((len(missing), len(self.first)))
-        self._out = np.empty((2, len(self.counts)))
+        self._out = np.empty((2 + moving * groups.shape[1], len(self.counts)))
         self._held = np.zeros((len(missing), 0)) if correlations else missing.astype(float, "C")
 
     def packed(self, matrix: Floats) -> Floats:
@@ -77,3 +80,11 @@ class PathLikelihood:
         kernel.backward(transposed, s, n, self.h, self._held, self._by_h, out)
         by_tail = 0.0 if math.isinf(nu) else slope_in_tail(self._out[1], self.counts, nu)
         return out / len(self.counts), by_tail / len(self.counts)
+
+    def change(self, x: Floats, start: Floats, *products: tuple[float, Floats]) -> float:
+        """After `slopes`: the first-order change in the mean, for small changes in the shocks, the
+        start, and each kind of product, which comes with its coefficient.
+        """
+        total = np.vdot(self._out[2:], np.nan_to_num(x)) + self._by_h[0] @ start
+        total += sum(a * np.vdot(self._by_h[1:], s[:-1]) for a, s in products if len(s))
+        return float(total) / len(self.counts)

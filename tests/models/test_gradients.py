@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
+from models.copulas.elliptical_fit import Scores
 from models.covariance.estimation import Form, TargetedLikelihood
 from models.covariance.matrix_fit import MatrixLikelihood, Shape
 from models.optimizer import minimize
@@ -51,6 +53,14 @@ def test_a_targeted_recursion(composite, correlations):
         True, asymmetric=True, composite=composite and correlations, correlations=correlations
     )
     assert_gradient(TargetedLikelihood(shocks(4), form).objective, [0.03, 0.02, 0.9, 0.15])
+
+
+@pytest.mark.parametrize("composite", [False, True])
+def test_a_t_copula_whose_scores_move_with_nu(composite):
+    scores = Scores(stats.t.cdf(shocks(4), 4))
+    form = Form(True, asymmetric=True, composite=composite)
+    objective = TargetedLikelihood(scores.normal, form, scores).objective
+    assert_gradient(objective, [0.03, 0.02, 0.9, 0.15])
 
 
 @pytest.mark.parametrize(
