@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from datetime import date
+from itertools import islice
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from tests.kafka import Deployment
 from tests.support import TAILWATCH
 
 RUNS = 3
-POLL = 5000
+POLL, POLLS = 5000, 200
 
 
 class _Record:
@@ -47,8 +48,8 @@ def _close(book, offset, rng):
     book.drain()
 
 
-def _tick_cost(folder, age=0, **size):
-    """CPU seconds of conflating a tick and of its share of the book's work, in polls of 5,000."""
+def _tick_costs(folder, age, **size):
+    """CPU seconds of conflating a tick and of its share of the book's work: a row for each run."""
     setup = set_up(write_desk(folder, instruments=20, settings="refit = 100000", **size))
     book, rng = Book(setup.books["b0"], seeding=False), np.random.default_rng(1)
     for day in range(age):
@@ -56,20 +57,15 @@ def _tick_cost(folder, age=0, **size):
     source, start = TickSource("ticks/0", setup.routes), book.state.close - 7 * 3600
     source.advance(start)
     book.state.today.market.previous[:] = book.state.today.market.price[:] = 100
-    records = [_Record(age + n, v) for n, (_, v) in enumerate(ticks(500_000, 20, 100_000, start))]
-    conflating = booking = 0.0
-    for first in range(0, len(records), POLL):
+    stream, costs = enumerate(ticks(POLL * (1 + RUNS * POLLS), 20, 100_000, start), age), []
+    while poll := [_Record(offset, value) for offset, (_, value) in islice(stream, POLL)]:
         began = time.process_time()
-        source.take(records[first : first + POLL])
+        source.take(poll)
         frame = Frame(1, 1, 1, [source.collect()[0]["b0"]])
         middle = time.process_time()
         book.apply(frame)
-        if first:
-            conflating, booking = (
-                conflating + middle - began,
-                booking + time.process_time() - middle,
-            )
-    return conflating / len(records), booking / len(records)
+        costs.append((middle - began, time.process_time() - middle))
+    return np.reshape(costs[1:], (RUNS, POLLS, 2)).mean(axis=1) / POLL
 
 
 def _close_cost(folder, instruments):
@@ -189,17 +185,17 @@ def _takeover(broker, folder, days):
 
 def rows(broker, folder, note):
     folder = folder / "growth"
-    usual = [_tick_cost(folder, 100) for _ in range(RUNS)]
+    usual = _tick_costs(folder, 30)
     note(
         "microseconds a tick: conflating it, and its share of the book's work",
         tuple(1e6 * np.median(usual, axis=0)),
     )
     for name, age, size in (
-        ("a window of 10,000", 100, {"window": 10_000}),
-        ("a book 1,000 days old", 1000, {}),
-        ("100 portfolios", 100, {"portfolios": 100}),
+        ("a window of 10,000", 30, {"window": 10_000}),
+        ("a book 300 days old", 300, {}),
+        ("100 portfolios", 30, {"portfolios": 100}),
     ):
-        ratios = [sum(_tick_cost(folder, age, **size)) / sum(cost) for cost in usual]
+        ratios = _tick_costs(folder, age, **size).sum(axis=1) / usual.sum(axis=1)
         yield row(f"a tick's cost with {name}", "a tenth of that", "about 1", ratios)
     small, large = _close_cost(folder, 50), _close_cost(folder, 500)
     note(

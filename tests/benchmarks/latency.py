@@ -12,7 +12,7 @@ from streams import clients
 from tests.benchmarks.stream_desk import OPEN, children, cpu_seconds, row, ticks, write_desk
 from tests.benchmarks.throughput import peer_command
 from tests.desks import MON, TUE, at, closes
-from tests.kafka import Deployment, eventually
+from tests.kafka import Deployment
 from tests.support import ROOT
 
 RATE, SECONDS, RUNS = 5000, 10, 3
@@ -26,6 +26,16 @@ positions = { PROBE = 1 }
 limits = [{ measure = "gross", max = 100, clear = 1 }]
 [instruments]
 PROBE = {}
+"""
+# A book that holds nothing and has no ticks that day, but whose fit outlasts the measurement.
+_SLOW_TO_FIT = """
+[books.slow]
+close = "16:00"
+history = "slow.csv"
+refit = 1
+model = "dcc:dist=t,asymmetric=true"
+challengers = ["dcc:dist=t", "dcc:asymmetric=true"]
+[books.slow.portfolios.empty]
 """
 
 
@@ -80,17 +90,27 @@ def _p99(deployment, run, note, name):
 
 
 def _keep_refitting(deployment, worker):
-    """Close a day, which starts the refits, and give the refit process."""
-    names = worker.status("b0")["instruments"]
+    """Close a day, which starts the slow book's refits."""
+    names = [*worker.status("b0")["instruments"], *worker.status("slow")["instruments"]]
     deployment.send("ticks", closes(MON, **dict.fromkeys(names, 100)))
     for topic, count in (("ticks", 4), ("positions", 1)):
         for partition in range(count):
             deployment.send(topic, [{"watermark": at(MON), "close": True}], partition)
     worker.reaches(TUE, "b0")
-    return eventually(lambda: children(worker.process.pid)[1:])[0]
+    worker.reaches(TUE, "slow")
+
+
+def _refit_seconds(worker):
+    return sum(map(cpu_seconds, children(worker.process.pid)))
 
 
 def rows(broker, folder, note):
+    def desk_on(deployment):
+        desk = write_desk(folder / "latency", deployment.toml, limits=_SLOW_TO_FIT + _PROBE)
+        history = (desk.parent / "history.csv").read_text()
+        (desk.parent / "slow.csv").write_text(history.replace("S", "T"))
+        return desk
+
     excess = []
     for run in range(RUNS):
         ours, relayed = Deployment(broker.port), Deployment(broker.port)
@@ -100,12 +120,13 @@ def rows(broker, folder, note):
             assert relay.stdout.readline() and relay.stdout.readline()
             floor = _p99(relayed, 0, note, "relay")
             relay.kill()
-            desk = write_desk(folder / "latency", ours.toml, settings="refit = 1", limits=_PROBE)
-            worker = ours.start(desk).ready()
-            refit = _keep_refitting(ours, worker)
-            before = cpu_seconds(refit)
+            worker = ours.start(desk_on(ours)).ready()
+            _keep_refitting(ours, worker)
+            before = _refit_seconds(worker)
             excess.append(1000 * (_p99(ours, run, note, "worker") - floor))
-            note("CPU seconds of refitting meanwhile", (cpu_seconds(refit) - before,))
+            refitting = _refit_seconds(worker) - before
+            note("CPU seconds of refitting meanwhile", (refitting,))
+            assert refitting > SECONDS / 2, "the refit ended early: make it slower"
         finally:
             relay.kill()
             relay.wait()
