@@ -229,8 +229,7 @@ class Spec:
     def min_returns(self) -> int:
         return self.model.min_returns
 
-    def fit(self, returns: "Returns", start: "Fitted | None" = None) -> "Fitted":
-        """Estimate on a window. `start` goes unused: a fit depends on its window alone."""
+    def fit(self, returns: "Returns") -> "Fitted":
         from models.screening import screen
 
         screen(returns, self.name, self.min_returns)

@@ -1,6 +1,6 @@
 """The shape that every model has.
 
-    fitted = model.fit(returns, start=previous)    # slow and rare
+    fitted = model.fit(returns)                    # slow and rare
     fitted = fitted.step(day)                      # one close
     forecast = fitted.forecast(so_far)             # the next day's law
     risks = forecast.risk(exposures, levels)       # many portfolios share one forecast
@@ -100,5 +100,8 @@ class Model(Protocol):
     def min_returns(self) -> int:
         """The fewest returns of an instrument from which it can be modelled."""
 
-    def fit(self, returns: Returns, start: Fitted | None = None) -> Fitted:
-        """Estimate on a window, or raise ModelError. `start` is a hint and may be of any model."""
+    def fit(self, returns: Returns) -> Fitted:
+        """Estimate on a window, or raise ModelError.
+
+        There is no warm start, so that a correction or a restart arrives at the same fit.
+        """

@@ -34,9 +34,9 @@ def refit_due(closes: int, refit: int) -> bool:
     return closes > 0 and closes % refit == 0
 
 
-def try_fit(model: Model, window: Returns, start: Fitted | None) -> Fitted | str:
+def try_fit(model: Model, window: Returns) -> Fitted | str:
     """A new fit, or the reason why there is none; the caller then keeps its last good fit."""
     try:
-        return model.fit(window, start)
+        return model.fit(window)
     except ModelError as error:
         return str(error)

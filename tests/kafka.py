@@ -18,7 +18,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from streams import clients
 from streams.settings import KafkaSettings
 from streams.topics import ensure_topics
-from tests.desks import Events
+from tests.desks import Events, at
 from tests.support import ROOT, TAILWATCH, missing
 
 # A dead worker is missed sooner than brokers usually allow, which keeps the tests short.
@@ -204,6 +204,13 @@ class Deployment:
                 await clients.delivered(sent)
 
         asyncio.run(send())
+
+    def end_day(self, day):
+        """Tell every input partition that a day with the usual close is over."""
+        counts = self.layout().partitions
+        for topic in ("ticks", "positions"):
+            for partition in range(counts[topic]):
+                self.send(topic, [{"watermark": at(day), "close": True}], partition)
 
     def records(self, topic):
         async def read_one(number):

@@ -107,7 +107,7 @@ class Walk:
                 # A refit that starts at this close first shapes the forecast after the next.
                 if self._track.refit_due(plan.refit) and self._row < rows[-1]:
                     window = self._returns.rows(self._row - plan.window, self._row)
-                    pending = try_fit(self._model, window, self._track.fitted)
+                    pending = try_fit(self._model, window)
             yield start
 
     def ask(self, question: Callable[[Forecast], T]) -> T:

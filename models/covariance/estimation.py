@@ -67,7 +67,7 @@ class TargetedLikelihood:
         self.reach = 1.0 if self.falls is None else _reach(mean, self.falls)
         groups = _groups(z.shape[1], form)
         self.path = PathLikelihood(np.isnan(z), groups, form.correlations, scores is not None)
-        self._samples: Memo[Sample] = Memo(3)
+        self._samples: Memo[Sample] = Memo(2)
         self._shift: Floats | float = 0.0
         if shrinkage(*z.shape) and not form.composite:
             self._shift = self.path.packed(self.target) - self._products(z).mean(axis=0)
@@ -182,10 +182,10 @@ class TargetedLikelihood:
         old, new = self.sample(nu), self.sample(other_nu)
         target = new.target - old.target
         products = (a, new.s - old.s), (g, new.n - old.n)
-        return (
+        return float(
             self.path.change(new.grouped - old.grouped, target, *products)
             + by_c @ ((1 - a - b) * target - g * (new.falls - old.falls))
-            - float(np.mean(new.margins - old.margins))
+            - np.mean(new.margins - old.margins)
         )
 
     def _falls(self, z: Floats, gaps: Gaps) -> Floats | None:

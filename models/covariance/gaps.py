@@ -71,7 +71,7 @@ class Gaps:
         """Each day's (rows) elements `first`, `second` of xx′, or of min(x, 0)'s."""
         filled = np.minimum(self.filled(x), 0) if falls else self.filled(x)
         products = np.empty((len(x), len(first)))
-        kernel.products(np.require(filled, float, "CW"), first, second, products)
+        kernel.products(np.require(filled, float, ["C", "W"]), first, second, products)
         for pattern in self.patterns:
             place = np.full(x.shape[1], -1)
             place[pattern.closed] = np.arange(len(pattern.closed))

@@ -1,6 +1,5 @@
 """The archive: all that went into each forecast, and each day's results, kept without expiry."""
 
-import zlib
 from datetime import date
 from importlib import metadata
 
@@ -81,13 +80,9 @@ def parse_name(name: str) -> tuple[str, date, int]:
 def unpack(data: bytes, kind: type[codec.T], name: str) -> codec.T:
     what = f"the archive's entry {name}"
     check_version(data, ARCHIVE_VERSION, what)
-    try:
-        body = zlib.decompress(codec.decode(data, _Packed, what).body)
-    except zlib.error as error:
-        raise Unreadable(f"{what} is corrupt: {error}") from None
-    return codec.decode(body, kind, what)
+    return codec.decompress(codec.decode(data, _Packed, what).body, kind, what)
 
 
 def _file(state: State, name: str, entry: Forecasts | Results) -> None:
-    packed = _Packed(ARCHIVE_VERSION, zlib.compress(codec.encode(entry), 1))
+    packed = _Packed(ARCHIVE_VERSION, codec.compress(entry))
     state.out.output.archive.append((name, codec.encode(packed)))

@@ -95,7 +95,7 @@ def _score(state: State, official: View) -> None:
             state.record.add(figure.key, line)
         announce_result(state, result, today.day, state.close)
     closed = ClosedDay(today.day, portfolios, forecasts, results)
-    state.closed[today.day] = codec.encode(closed)
+    state.closed[today.day] = codec.compress(closed)
     archive.file_results(state, closed)
 
 
@@ -123,7 +123,7 @@ def _step(state: State, priced: bool) -> None:
         state.past = state.past.appended(today.day, state.lineup.session, closes)
         state.forget_old_days()
     if state.lineup.session - state.anchors[-1].session >= ANCHOR_EVERY:
-        state.anchors = [state.anchors[-1], state.lineup]
+        state.anchors = [state.anchors[-1], state.lineup.shelved()]
     today.gaps = np.where(market.ticked, 0, today.gaps + 1)
     state.start_refits()
 
@@ -134,7 +134,8 @@ def _keep_spares(state: State, replaced: list[str]) -> None:
         if spec in state.today.unsound:
             state.today.unsound.remove(spec)
         elif old.state is not None:
-            state.spares = state.spares | {spec: Spare(old.state, old.fit, state.lineup.session)}
+            spare = Spare(old.state.shelved(), old.fit, state.lineup.session)
+            state.spares = state.spares | {spec: spare}
 
 
 def announce_fit(state: State, spec: str, time: float) -> None:

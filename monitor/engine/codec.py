@@ -1,5 +1,6 @@
 """The book's stored values as MessagePack. Arrays and fits are plain data in it, never pickles."""
 
+import zlib
 from typing import Any, TypeVar
 
 import msgspec
@@ -21,6 +22,17 @@ def decode(data: bytes, kind: type[T], what: str) -> T:
     try:
         return msgspec.msgpack.decode(data, type=kind, dec_hook=_build)
     except (ValueError, TypeError, RecursionError) as error:
+        raise Unreadable(f"{what} is corrupt: {error}") from None
+
+
+def compress(value: object) -> bytes:
+    return zlib.compress(encode(value), 1)
+
+
+def decompress(data: bytes, kind: type[T], what: str) -> T:
+    try:
+        return decode(zlib.decompress(data), kind, what)
+    except zlib.error as error:
         raise Unreadable(f"{what} is corrupt: {error}") from None
 
 

@@ -123,7 +123,7 @@ def _carry_models(state: State, still_fit: bool) -> None:
     state.lineup = replace(state.lineup, models={spec: fits[spec] for spec in specs})
     state.spares = {spec: spare for spec, spare in state.spares.items() if spec in kept}
     if len(kept) < len(specs):
-        state.anchors = [state.lineup]
+        state.anchors = [state.lineup.shelved()]
     else:
         state.anchors = [replace(a, models={s: a.models[s] for s in specs}) for a in state.anchors]
 

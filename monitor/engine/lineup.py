@@ -2,7 +2,7 @@
 
 import functools
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 
 import numpy as np
@@ -16,7 +16,7 @@ from models.errors import ModelError
 from models.returns import Floats, Returns
 from models.schedule import refit_due, try_fit
 
-Refitter = Callable[[str, Returns, Fitted | None], Callable[[], Fitted | str]]
+Refitter = Callable[[str, Returns], Callable[[], Fitted | str]]
 """Starts a fit of a spec on a window, and gives a function that waits for the outcome."""
 
 
@@ -37,6 +37,10 @@ class Stored:
         if self._data is None:
             self._data = storage.dump(self.fitted)
         return self._data
+
+    def shelved(self) -> "Stored":
+        """As bytes alone, for keeping: with its tables and draws, a fit is many times as large."""
+        return Stored(data=self.data)
 
 
 class Standing(Struct, frozen=True):
@@ -81,27 +85,31 @@ class Lineup(Struct, frozen=True):
         closes = self.closes + counted
         return Lineup(self.session + 1, closes, counted and refit_due(closes, refit), models)
 
+    def shelved(self) -> "Lineup":
+        models = {
+            spec: replace(standing, state=standing.state and standing.state.shelved())
+            for spec, standing in self.models.items()
+        }
+        return replace(self, models=models)
 
-def fit_now(spec: str, window: Returns, start: Fitted | None) -> Fitted | str:
+
+def fit_now(spec: str, window: Returns) -> Fitted | str:
     try:
-        return try_fit(parse_spec(spec), window, start)
+        return try_fit(parse_spec(spec), window)
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         return f"the estimation broke down: {error}"
 
 
-def refit_inline(spec: str, window: Returns, start: Fitted | None) -> Callable[[], Fitted | str]:
+def refit_inline(spec: str, window: Returns) -> Callable[[], Fitted | str]:
     """The Refitter for files, where nothing else is waiting."""
-    return functools.partial(fit_now, spec, window, start)
+    return functools.partial(fit_now, spec, window)
 
 
 def start_fits(
-    models: Mapping[str, Standing], window: Returns, day: date, refitter: Refitter
+    specs: Iterable[str], window: Returns, day: date, refitter: Refitter
 ) -> Callable[[], dict[str, Standing]]:
     """Start fitting each model on a window that ends on `day`; the result waits for them."""
-    waits = {
-        spec: refitter(spec, window, old.state.fitted if old.state else None)
-        for spec, old in models.items()
-    }
+    waits = {spec: refitter(spec, window) for spec in specs}
     data = hashlib.sha256(np.nan_to_num(window.values).tobytes()).digest()
 
     def standing(spec: str, outcome: Fitted | str) -> Standing:
@@ -120,7 +128,7 @@ def _step(old: Standing, new: Standing | None, day: Day) -> Standing:
     new = _stepped(new, day)
     if new.state is None:
         return replace(old, failure=new.failure)
-    return replace(new, replaced=old.state)
+    return replace(new, replaced=old.state and old.state.shelved())
 
 
 def _stepped(standing: Standing, day: Day) -> Standing:

@@ -61,7 +61,7 @@ def new_state(setup: BookSetup, out: Outbox, refitter: Refitter) -> State:
     )
     state.forget_old_days()
     state.lineup = Lineup(session, 0, False, first_fits(state, config.models))
-    state.anchors = [state.lineup]
+    state.anchors = [state.lineup.shelved()]
     return state
 
 
@@ -82,8 +82,7 @@ def missing_closes(valuer: Valuer, gaps: Counts, day: date) -> dict[str, str]:
 
 def first_fits(state: State, specs: tuple[str, ...]) -> dict[str, Standing]:
     """Fit models that have no state yet. A challenger may fail, but not the book's model."""
-    cold = {spec: Standing(None) for spec in specs}
-    fits = start_fits(cold, *state.window(state.lineup.session), refit_inline)()
+    fits = start_fits(specs, *state.window(state.lineup.session), refit_inline)()
     config = state.config
     if config.model in fits and fits[config.model].state is None:
         reason = fits[config.model].failure

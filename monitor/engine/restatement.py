@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from monitor.desk.table import nearest
 from monitor.engine import archive, codec
 from monitor.engine.figures import ClosedDay, Result
-from monitor.engine.lineup import Lineup, Standing, refit_inline, start_fits
+from monitor.engine.lineup import Lineup, refit_inline, start_fits
 from monitor.engine.record import Line
 from monitor.engine.results import announce_result, day_results
 from monitor.engine.state import CORRECTION_REACH, State
@@ -106,10 +106,10 @@ def _restate(state: State, row: int, column: int, time: float, split: Adjustment
     for later in range(row, len(state.past)):
         day = date.fromordinal(state.past.days[later])
         if day in state.closed:
-            closed = codec.decode(state.closed[day], ClosedDay, f"the record of {day}")
+            closed = codec.decompress(state.closed[day], ClosedDay, f"the record of {day}")
             if split is not None:
                 _split_holdings(state, closed, split)
-            state.closed[day] = codec.encode(_rescore(state, closed, later, before[later], time))
+            state.closed[day] = codec.compress(_rescore(state, closed, later, before[later], time))
 
 
 def _restate_previous_close(state: State, column: int, price: float) -> None:
@@ -142,13 +142,12 @@ def _refilter(state: State, session: int) -> None:
         if lineup.due:
             refitted = start_fits(lineup.models, *state.window(lineup.session), refit_inline)()
         lineup = lineup.stepped(state.returns_of(lineup.session + 1), state.config.refit, refitted)
-    state.lineup, state.anchors = lineup, list(anchors.values())
+    state.lineup, state.anchors = lineup, [anchor.shelved() for anchor in anchors.values()]
     state.start_refits()
 
 
 def _fitted_afresh(state: State, anchor: Lineup) -> Lineup:
-    cold = {spec: Standing(None) for spec in anchor.models}
-    fits = start_fits(cold, *state.window(anchor.session), refit_inline)()
+    fits = start_fits(anchor.models, *state.window(anchor.session), refit_inline)()
     models = {
         spec: new if new.state else replace(anchor.models[spec], failure=new.failure)
         for spec, new in fits.items()

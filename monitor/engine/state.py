@@ -98,7 +98,7 @@ class Today(Struct):
 
 @dataclass(eq=False)
 class State:
-    """`closed` has the recent days' ClosedDay, encoded; `anchors` older lineups, oldest first."""
+    """`closed` has the recent days' ClosedDay, compressed; `anchors` older lineups, in order."""
 
     terms: Terms
     today: Today

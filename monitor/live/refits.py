@@ -17,8 +17,6 @@ log = logging.getLogger("tailwatch")
 
 ATTEMPTS = 3
 
-Job = tuple[str, Returns, bytes | None]
-
 
 class RefitProcess:
     """A Refitter. If its process dies, the same fit is made again, so no figure changes."""
@@ -27,11 +25,8 @@ class RefitProcess:
         self._pool: ProcessPoolExecutor | None = None
         self._lock = threading.Lock()
 
-    def __call__(
-        self, spec: str, window: Returns, start: Fitted | None
-    ) -> Callable[[], Fitted | str]:
-        job = spec, window, None if start is None else storage.dump(start)
-        started = self._submit(job)
+    def __call__(self, spec: str, window: Returns) -> Callable[[], Fitted | str]:
+        started = self._submit(spec, window)
 
         def wait() -> Fitted | str:
             future = started
@@ -40,21 +35,21 @@ class RefitProcess:
                     outcome = future.result()
                 except BrokenExecutor:
                     log.warning("the refit process died; fitting %s again", spec)
-                    future = self._submit(job) if attempt < ATTEMPTS else future
+                    future = self._submit(spec, window) if attempt < ATTEMPTS else future
                 else:
                     return outcome if isinstance(outcome, str) else storage.load(outcome)
-            return fit_now(spec, window, start)
+            return fit_now(spec, window)
 
         return wait
 
-    def _submit(self, job: Job) -> "Future[bytes | str]":
+    def _submit(self, spec: str, window: Returns) -> "Future[bytes | str]":
         with self._lock:
             while True:
                 if self._pool is None:
                     context = multiprocessing.get_context("spawn")
                     self._pool = ProcessPoolExecutor(1, context, _settle_in)
                 try:
-                    return self._pool.submit(_fit, *job)
+                    return self._pool.submit(_fit, spec, window)
                 except BrokenExecutor:
                     self._pool.shutdown(wait=False)
                     self._pool = None
@@ -80,6 +75,6 @@ def _exit_with_parent() -> None:
         os._exit(0)
 
 
-def _fit(spec: str, window: Returns, start: bytes | None) -> bytes | str:
-    outcome = fit_now(spec, window, None if start is None else storage.load(start))
+def _fit(spec: str, window: Returns) -> bytes | str:
+    outcome = fit_now(spec, window)
     return outcome if isinstance(outcome, str) else storage.dump(outcome)

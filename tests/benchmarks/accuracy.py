@@ -81,7 +81,7 @@ def forecasts(spec, returns, weights, first=WINDOW):
     for t in range(first, len(returns)):
         forecast = track.fitted.forecast()
         found.append([[risk.var for risk in forecast.risk(each, LEVELS)] for each in held])
-        due = track.refit_due(REFIT) and try_fit(model, returns.rows(t - WINDOW, t), None)
+        due = track.refit_due(REFIT) and try_fit(model, returns.rows(t - WINDOW, t))
         track = track.close(Day(returns.values[t]), None if isinstance(due, str | bool) else due)
     return np.array(found).transpose(1, 0, 2)
 

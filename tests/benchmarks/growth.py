@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from datetime import date
 from itertools import islice
 
@@ -15,12 +16,20 @@ from monitor.engine.book import Book
 from monitor.engine.view import View
 from streams.frames import Frame, Part
 from streams.tick_source import TickSource
-from tests.benchmarks.stream_desk import OPEN, children, memory_mib, row, symbols, ticks, write_desk
-from tests.desks import MON, TUE, at, closes, weekdays
+from tests.benchmarks.stream_desk import (
+    OPEN,
+    memory_mib,
+    row,
+    shared_mib,
+    symbols,
+    ticks,
+    write_desk,
+)
+from tests.desks import MON, closes, weekdays
 from tests.kafka import Deployment
 from tests.support import TAILWATCH
 
-RUNS = 3
+RUNS, LARGE_CLOSES = 3, 25
 POLL, POLLS = 5000, 200
 
 
@@ -50,7 +59,9 @@ def _close(book, offset, rng):
 
 def _tick_costs(folder, age, **size):
     """CPU seconds of conflating a tick and of its share of the book's work: a row for each run."""
-    setup = set_up(write_desk(folder, instruments=20, settings="refit = 100000", **size))
+    # Refreshes come with time, not with ticks, and are measured apart.
+    settings = 'refit = 100000\nrefresh = "5m"'
+    setup = set_up(write_desk(folder, instruments=20, settings=settings, **size))
     book, rng = Book(setup.books["b0"], seeding=False), np.random.default_rng(1)
     for day in range(age):
         _close(book, day, rng)
@@ -124,22 +135,23 @@ def _large_book(broker, folder, note):
             "500 instruments, 100 portfolios: seconds to open, with the backtest on history",
             (time.monotonic() - began,),
         )
-        for day, price in ((MON, 101), (TUE, 100)):
-            deployment.send("ticks", closes(day, **dict.fromkeys(symbols(500), price)))
-        for topic, count in (("ticks", 4), ("positions", 1)):
-            for partition in range(count):
-                deployment.send(topic, [{"watermark": at(TUE), "close": True}], partition)
-        worker.reaches("2024-03-06", "b0")
-        peaks = memory_mib(worker.process.pid), sum(map(memory_mib, children(worker.process.pid)))
+        *days, last = map(str, weekdays(LARGE_CLOSES + 1, date.fromisoformat(MON)))
+        for number, day in enumerate(days):
+            deployment.send("ticks", closes(day, **dict.fromkeys(symbols(500), 101 - number % 2)))
+        deployment.end_day(days[-1])
+        held = [shared_mib(worker.process.pid)]
+        with ThreadPoolExecutor() as pool:
+            closing = pool.submit(
+                worker.until, lambda: worker.status("b0").get("day") == last, 1800
+            )
+            while wait([closing], 0.05).not_done:
+                held.append(shared_mib(worker.process.pid))
+            closing.result()
+        note("the same: peak MiB of the worker alone", (memory_mib(worker.process.pid),))
     finally:
         deployment.close()
-    note("the same: peak MiB of the worker, and of its refit process", peaks)
-    yield row(
-        "peak memory of a worker with 500 instruments, 100 portfolios",
-        "1 GiB",
-        "under 1",
-        [peaks[0] / 1024],
-    )
+    work = "peak memory of a worker and its refit process: 500 instruments, 100 portfolios"
+    yield row(work, "1 GiB", "under 1", [max(held) / 1024])
     state, costs = Book(set_up(desk).books["b0"], seeding=False).state, []
     for run in range(RUNS):
         state.today.market.update(

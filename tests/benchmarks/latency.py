@@ -11,7 +11,7 @@ from aiokafka import TopicPartition
 from streams import clients
 from tests.benchmarks.stream_desk import OPEN, children, cpu_seconds, row, ticks, write_desk
 from tests.benchmarks.throughput import peer_command
-from tests.desks import MON, TUE, at, closes
+from tests.desks import MON, TUE, closes
 from tests.kafka import Deployment
 from tests.support import ROOT
 
@@ -93,9 +93,7 @@ def _keep_refitting(deployment, worker):
     """Close a day, which starts the slow book's refits."""
     names = [*worker.status("b0")["instruments"], *worker.status("slow")["instruments"]]
     deployment.send("ticks", closes(MON, **dict.fromkeys(names, 100)))
-    for topic, count in (("ticks", 4), ("positions", 1)):
-        for partition in range(count):
-            deployment.send(topic, [{"watermark": at(MON), "close": True}], partition)
+    deployment.end_day(MON)
     worker.reaches(TUE, "b0")
     worker.reaches(TUE, "slow")
 

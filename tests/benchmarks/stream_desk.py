@@ -129,6 +129,14 @@ def memory_mib(pid, kind="VmHWM"):
     return int(line.split()[1]) / 1024
 
 
+def shared_mib(pid):
+    """What a process and its children hold now, counting once the libraries that they share."""
+    texts = (Path(f"/proc/{each}/smaps_rollup").read_text() for each in (pid, *children(pid)))
+    fields = [dict(line.split()[:2] for line in text.splitlines()[1:]) for text in texts]
+    own = sum(int(each["Anonymous:"]) for each in fields)
+    return (own + max(int(each["Rss:"]) - int(each["Anonymous:"]) for each in fields)) / 1024
+
+
 def children(pid):
     return [
         int(c) for p in Path(f"/proc/{pid}/task").glob("*/children") for c in p.read_text().split()

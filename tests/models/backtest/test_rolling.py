@@ -25,7 +25,7 @@ class Witness:
     seen: float = 0
     warnings: tuple = ()
 
-    def fit(self, returns, start=None):
+    def fit(self, returns):
         end = returns.values[-1, 0]
         if end in self.refused:
             raise ModelError(f"no fit at {end:g}")

@@ -97,16 +97,16 @@ def test_a_refit_is_adopted_at_the_close_after_it_starts(tmp_path):
 
 
 def test_a_failed_refit_keeps_the_last_good_fit_and_says_so(tmp_path, monkeypatch):
-    def refuse(model, window, start):
-        if start is not None and len(calls) < 1:
-            calls.append(window)
+    def refuse_the_first_refit(model, window):
+        calls.append(window)
+        if len(calls) == 2:
             return "A: the likelihood has no maximum"
-        return real(model, window, start)
+        return real(model, window)
 
     desk = write_desk(tmp_path, PRICES, {"A": 10}, model="dcc", refit=2)
     ticks = [write_lines(tmp_path / "ticks.jsonl", flat(drifting(5)))]
     calls, real = [], lineup.try_fit
-    monkeypatch.setattr(lineup, "try_fit", refuse)
+    monkeypatch.setattr(lineup, "try_fit", refuse_the_first_refit)
     run = Run(desk, ticks)
     assert run.one("model.failed")["reason"] == "A: the likelihood has no maximum"
     assert [f["degraded"] for f in run.of("forecast")] == [False] * 3 + [True] * 2 + [False]
