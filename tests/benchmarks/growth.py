@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor, wait
 from datetime import date
 from itertools import islice
@@ -152,16 +153,34 @@ def _large_book(broker, folder, note):
         deployment.close()
     work = "peak memory of a worker and its refit process: 500 instruments, 100 portfolios"
     yield row(work, "1 GiB", "under 1", [max(held) / 1024])
-    state, costs = Book(set_up(desk).books["b0"], seeding=False).state, []
+    yield row("refreshing them all", "1 second", "under 1", _refresh_costs(set_up(desk)))
+
+
+def _refresh_costs(setup):
+    state, costs = Book(setup.books["b0"], seeding=False).state, []
     for run in range(RUNS):
-        state.today.market.update(
-            dict.fromkeys(symbols(500), (OPEN + run, 101.0 + run)), state.valuer.index
-        )
+        prices = dict.fromkeys(state.valuer.symbols, (OPEN + run, 101.0 + run))
+        state.today.market.update(prices, state.valuer.index)
         began, view = time.process_time(), View.now(state)
         for quantities in state.positions.current:
             view.risks("default", quantities, state.config.levels)
         costs.append(time.process_time() - began)
-    yield row("refreshing them all", "1 second", "under 1", costs)
+    return costs
+
+
+def _usual_book(folder, note):
+    """The costs from which a deployment is sized."""
+    close, setup = np.median(_close_cost(folder, 100)), set_up(write_desk(folder))
+    refresh, rng = np.median(_refresh_costs(setup)), np.random.default_rng(1)
+    tracemalloc.start()
+    book = Book(setup.books["b0"], seeding=False)
+    for day in range(LARGE_CLOSES):
+        _close(book, day, rng)
+    book.save()
+    held = tracemalloc.get_traced_memory()[0] / 2**20
+    tracemalloc.stop()
+    what = "100 instruments, 10 portfolios: ms for a refresh, ms for a close, MiB"
+    note(what, (1000 * refresh, 1000 * close, held))
 
 
 def _takeover(broker, folder, days):
@@ -230,4 +249,5 @@ def rows(broker, folder, note):
         "about 1",
         _takeover(broker, folder, 2500) / _takeover(broker, folder, 250),
     )
+    _usual_book(folder, note)
     yield from _large_book(broker, folder, note)

@@ -1,5 +1,6 @@
 """Ticks per CPU second through whole workers on real Kafka, and what overload does to one."""
 
+import statistics
 import subprocess
 import sys
 import time
@@ -9,6 +10,7 @@ from tests.kafka import Deployment, eventually
 from tests.support import ROOT
 
 TICKS, RUNS, RATE = 2_000_000, 3, 5000
+MANY_BOOKS = 100
 
 
 def peer_command(name, deployment, count=0):
@@ -90,6 +92,7 @@ def rows(broker, folder, note):
     finally:
         deployment.close()
     yield _two_workers(broker, folder)
+    _frame_cost(broker, folder, note, 1 / statistics.median(rate for rate, _, _ in rates))
 
 
 def _two_workers(broker, folder):
@@ -107,5 +110,19 @@ def _two_workers(broker, folder):
             "about 0.5",
             [spent / alone for spent in shared],
         )
+    finally:
+        deployment.close()
+
+
+def _frame_cost(broker, folder, note, tick_seconds):
+    """What many books that all read every tick cost beyond the ticks, through both stages."""
+    deployment = Deployment(broker.port)
+    size = {"books": MANY_BOOKS, "portfolios": 1, "window": 100, "settings": 'model = "ewma"'}
+    try:
+        worker = deployment.start(write_desk(folder / "many", deployment.toml, **size)).ready()
+        before = len(deployment.records("frames"))
+        (spent,), _ = drain(deployment, [worker], TICKS, 0)
+        frames = len(deployment.records("frames")) - before
+        note("microseconds a frame of 100 prices", (1e6 * (spent - TICKS * tick_seconds) / frames,))
     finally:
         deployment.close()
