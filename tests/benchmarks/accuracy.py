@@ -6,7 +6,6 @@ Prints the tables of docs/accuracy.md, and with --write puts them there.
 """
 
 import argparse
-import re
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -191,8 +190,8 @@ def main():
     for name, text in tables.items():
         print(f"{name}\n\n{text}")
         if arguments.write:
-            between = rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-            page.write_text(re.sub(between, text, page.read_text("utf-8"), flags=re.S), "utf-8")
+            before, mark, rest = page.read_text("utf-8").partition(f"<!-- {name} -->\n")
+            page.write_text(before + mark + text + rest[rest.index("<!-- end -->") :], "utf-8")
 
 
 if __name__ == "__main__":
