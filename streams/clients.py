@@ -44,6 +44,14 @@ def use_raw_records() -> None:
     PartitionRecords._consumer_record = lambda self, partition, record: record
 
 
+def quiet_about_dropped_clients(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A loop's exception handler. A client that fails leaves its error in futures of its own, and
+    asyncio would print a traceback for each, long after the stage has reported it and gone on.
+    """
+    if "future" not in context or not isinstance(context.get("exception"), KafkaError):
+        loop.default_exception_handler(context)
+
+
 @contextlib.contextmanager
 def reaching(settings: KafkaSettings) -> Iterator[None]:
     """For a command that runs once: turn a failure to reach Kafka into one clear message."""

@@ -14,7 +14,7 @@ from typing import Any
 import faust
 from aiokafka import errors
 
-from streams.clients import TRANSIENT, explained, use_raw_records
+from streams.clients import TRANSIENT, explained, quiet_about_dropped_clients, use_raw_records
 from streams.errors import SettingsError
 from streams.settings import KafkaSettings
 from streams.stage import Stage
@@ -48,6 +48,7 @@ async def run_worker(settings: KafkaSettings, stages: list[Stage[Any]]) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stopping.set)
     use_raw_records()
+    loop.set_exception_handler(quiet_about_dropped_clients)
     app = _App(settings.prefix, store="memory://", loop=loop)
     agents = [_agent(app, stage) for stage in stages]
     await app.start()
