@@ -49,12 +49,16 @@ class Terms(Struct, frozen=True):
 
 
 class Gauge(Struct, frozen=True, dict=True):
-    """The moment at which limits on live figures were last measured, and what was found."""
+    """The moment at which limits on live figures were last measured, and what was found.
+
+    Those that are `waiting` still have their value from the moment before.
+    """
 
     time: float
     returns: Floats
     elapsed: float
     values: dict[tuple[str, str, str], float]
+    waiting: list[tuple[str, str, str]] = []
 
     @cached_property
     def filled(self) -> Floats:
@@ -71,7 +75,8 @@ class Today(Struct):
     missing input. `corrected` has the time of each close's latest correction. `issue` counts the
     times that the day's forecasts were published, and `carried` is the day before's positions.
     `moved` are the portfolios whose limits have not been measured since they changed, and
-    `unsound` the models whose current fit has failed to give a forecast.
+    `unsound` the models whose current fit has failed to give a forecast. `judged` is the time of the
+    last frame that was held against the limits.
     """
 
     day: date
@@ -94,6 +99,7 @@ class Today(Struct):
     moved: list[str] = []
     unsound: list[str] = []
     carried: dict[str, dict[str, float]] = {}
+    judged: float = 0.0
 
 
 @dataclass(eq=False)

@@ -16,7 +16,10 @@ from streams.instructions import Acknowledgement
 # Limits on live VaR, ES and stress are measured again once the refresh interval has passed and
 # some price has moved by a share of its daily volatility, or at once after a large move.
 SMALL_MOVE, LARGE_MOVE = 0.02, 0.5
-LONGEST_REFRESH_SECONDS = 300.0
+IDLE_REFRESH_SECONDS = 300.0
+# While frames follow each other this closely, a routine refresh starts with about this many
+# holdings, and the rest take turns, so that a loss in the next frame doesn't wait for them all.
+DENSE_SECONDS, HOLDINGS_AT_ONCE = 0.05, 100
 
 
 class Watcher:
@@ -40,7 +43,9 @@ class Watcher:
         self._view: View | None = None
         config = state.config
         size = state.valuer.modelled * len(config.portfolios)
-        self._refresh = max(1.0, size / 5000) if config.refresh is None else config.refresh
+        usual = max(1.0, size / 5000)
+        self._refresh = usual if config.refresh is None else config.refresh
+        self._spread = min(self._refresh, usual) / 2
         for watch in self._slow:
             if watch.limit.basis == "official":
                 held = state.positions.held[rows[watch.portfolio]]
@@ -106,30 +111,42 @@ class Watcher:
         incidents.opened_today = {}
 
     def _measure_live(self, time: float, moved: set[str], *, forced: bool) -> None:
-        state, gauge = self._state, self._state.today.gauge
-        returns = state.today.market.returns(state.valuer)
-        if gauge is None or forced or self._is_due(gauge, time, returns):
-            gauge = state.today.gauge = Gauge(time, returns, state.elapsed, {})
-            self._view, watches = None, self._live
-        else:
-            watches = [watch for watch in self._live if watch.portfolio in moved] if moved else []
-        for watch in watches:
+        state, today, gauge = self._state, self._state.today, self._state.today.gauge
+        returns, behind = today.market.returns(state.valuer), today.inbox.behind()
+        dense, today.judged = abs(time - today.judged) < DENSE_SECONDS, time
+        move = math.inf if gauge is None else self._largest_move(gauge, returns)
+        # A backlog's seconds fly by, and the best use of the time is to catch up.
+        urgent = forced or (move > LARGE_MOVE and not behind)
+        if gauge is None or urgent or self._is_due(gauge, time, 0.0 if behind else move):
+            known, keys = dict(gauge.values) if gauge else {}, [watch.key for watch in self._live]
+            dense, self._view = dense and not urgent and gauge is not None, None
+            gauge = today.gauge = Gauge(time, returns, state.elapsed, known, keys)
+        later = self._may_wait(max(time - gauge.time, 0)) if dense else 0
+        turn = gauge.waiting[: max(len(gauge.waiting) - later, 0)]
+        del gauge.waiting[: len(turn)]
+        if moved:
+            turn += [w.key for w in self._live if w.portfolio in moved and w.key not in turn]
+        for key in turn:
+            watch = self.watches[self._place[key]]
             current = state.positions.current[state.positions.row[watch.portfolio]]
-            value = gauge.values[watch.key] = self._gauged().measure(watch.limit, current)[0]
-            self._values[self._place[watch.key]] = value
+            value = gauge.values[key] = self._gauged().measure(watch.limit, current)[0]
+            self._values[self._place[key]] = value
 
-    def _is_due(self, gauge: Gauge, time: float, returns: Floats) -> bool:
-        moves = np.abs(np.where(returns == returns, returns, 0.0) - gauge.filled) / self._volatility
-        move, waited = moves.max(), time - gauge.time
-        if self._state.today.inbox.behind():
-            # A backlog's seconds fly by, and the best use of the time is to catch up.
-            return bool(waited >= LONGEST_REFRESH_SECONDS)
-        return bool(
-            move > LARGE_MOVE
-            or (
-                waited >= self._refresh and (move > SMALL_MOVE or waited >= LONGEST_REFRESH_SECONDS)
-            )
-        )
+    def _may_wait(self, seconds: float) -> int:
+        """How many limits need not have been measured yet, this long into a refresh."""
+        if seconds >= self._spread:
+            return 0
+        at_once = max(HOLDINGS_AT_ONCE // max(self._state.valuer.modelled, 1), 1)
+        return max(math.ceil(len(self._live) * (1 - seconds / self._spread)) - at_once, 0)
+
+    def _largest_move(self, gauge: Gauge, returns: Floats) -> float:
+        """Of any price since the gauge was taken, in daily volatilities."""
+        moves = np.abs(np.where(returns == returns, returns, 0.0) - gauge.filled)
+        return float((moves / self._volatility).max())
+
+    def _is_due(self, gauge: Gauge, time: float, move: float) -> bool:
+        interval = self._refresh if move > SMALL_MOVE else max(self._refresh, IDLE_REFRESH_SECONDS)
+        return time - gauge.time >= interval and not gauge.waiting
 
     def _gauged(self) -> View:
         gauge = self._state.today.gauge

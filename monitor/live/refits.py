@@ -64,7 +64,7 @@ class RefitProcess:
 
 def _settle_in() -> None:
     """Yield to the worker, leave Ctrl-C to it, and don't outlive it."""
-    os.nice(5)
+    os.nice(10)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 

@@ -15,8 +15,10 @@ from tests.desks import MON, TUE, closes
 from tests.kafka import Deployment
 from tests.support import ROOT
 
-RATE, SECONDS, RUNS = 5000, 10, 3
+RATE, SECONDS, RUNS = 5000, 17, 3
 BEAT = 0.01
+WARM_UP = 2
+"""Seconds of ticks before the first probe, in which the close's checkpoint is written."""
 DAY = 86_400
 
 # The probe's price crosses this limit with each tick, so each opens or clears an incident.
@@ -71,7 +73,7 @@ async def _delays(deployment, run):
             for _ in range(round(RATE * BEAT)):
                 number, value = next(stream)
                 await producer.send(topic, value, b"S%03d" % number, number % settings.partitions)
-            if beat % 5 == 0:
+            if beat % 5 == 0 and beat * BEAT >= WARM_UP:
                 price = 100 + (1 if beat % 10 else -1) * (1 + beat) / 1e6
                 sent[price] = time.perf_counter()
                 probe = {"symbol": "PROBE", "time": start + beat * BEAT, "price": price}

@@ -5,7 +5,7 @@ import math
 import pytest
 from pytest import approx
 
-from monitor.engine import attribution
+from monitor.engine import attribution, watcher
 from monitor.engine.status import book_status
 from tests.desks import (
     MON,
@@ -126,6 +126,32 @@ def test_a_live_var_limit_is_breached_by_the_market_within_the_day(tmp_path):
         desk, [tick("A", MON, "10:00:00.0", 100), tick("A", MON, "10:00:00.2", 91)], close=False
     )
     assert steps(run) == [("opened", "limit", "10:00")]
+
+
+@pytest.mark.parametrize(
+    ("gap_ms", "price", "delay_ms"),
+    [(10, 100.3, 250), (100, 100.3, 0), (10, 102, 0)],
+    ids=["dense", "sparse", "a large move"],
+)
+def test_portfolios_take_turns_only_at_a_routine_refresh_in_a_dense_feed(
+    tmp_path, monkeypatch, gap_ms, price, delay_ms
+):
+    monkeypatch.setattr("monitor.live.replay.FRAME_SECONDS", 0.001)
+    monkeypatch.setattr(watcher, "HOLDINGS_AT_ONCE", 1)
+    # A fall of 10% costs ten shares the price of one. The second of two portfolios has its turn
+    # half-way through the half second.
+    limit = 'limits = [{ measure = "stress", scenario = "fall", max = 100.2 }]'
+    both = f"{limit}\n[books.b.portfolios.q]\npositions = {{ A = 10 }}\n{limit}"
+    book = 'stress = { fall = { A = "-10%" } }'
+    desk = write_desk(tmp_path, PRICES, {"A": 10}, book=book, portfolio=both)
+    ticks = [
+        tick("A", MON, f"10:00:{ms / 1000:06.3f}", 100 if ms < 1200 else price)
+        for ms in range(0, 2000, gap_ms)
+    ]
+    opened = replay(desk, ticks, close=False).of("breach.opened", kind="limit")
+    assert [(e["portfolio"], e["value"]) for e in opened] == [(n, approx(price)) for n in "pq"]
+    times = [1000 * float(e["time"][17:-1]) for e in opened]
+    assert times == approx([1200, 1200 + delay_ms], abs=gap_ms * bool(delay_ms) + 1e-6)
 
 
 def test_a_limit_that_is_breached_from_the_start_is_announced(tmp_path):
