@@ -75,8 +75,8 @@ class Today(Struct):
     missing input. `corrected` has the time of each close's latest correction. `issue` counts the
     times that the day's forecasts were published, and `carried` is the day before's positions.
     `moved` are the portfolios whose limits have not been measured since they changed, and
-    `unsound` the models whose current fit has failed to give a forecast. `judged` is the time of the
-    last frame that was held against the limits.
+    `unsound` the models whose current fit has failed to give a forecast. `judged` is the time of
+    the last frame that was held against the limits.
     """
 
     day: date
