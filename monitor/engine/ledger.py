@@ -48,6 +48,10 @@ class Opening(Struct, frozen=True):
     adjustments: list[Adjustment] = []
     forgotten: float = 0.0
 
+    def trade(self, trade_id: str) -> Trade | None:
+        entry = self.trades.get(trade_id)
+        return entry[0] if entry else None
+
 
 class Ledger:
     """`portfolios` are the holdings as they stand."""
@@ -57,7 +61,7 @@ class Ledger:
         ours = [
             c for c in changes if isinstance(c, Adjustment) or c.portfolio in opening.portfolios
         ]
-        self.journal = Journal(ours, self._closed_trade)
+        self.journal = Journal(ours, opening.trade)
         self._latest_closed_trade = max((t.time for t in self._closed_trades()), default=0.0)
         self._changed: set[str] = set()
         self.fold()
@@ -152,7 +156,7 @@ class Ledger:
             if not isinstance(change, Trade):
                 self._last_reset[name] = _order(change)
         if isinstance(change, Trade):
-            earlier = self._trades.get(change.trade_id) or self._closed_trade(change.trade_id)
+            earlier = self._trades.get(change.trade_id) or self.opening.trade(change.trade_id)
             if earlier is None or earlier.version < change.version:
                 if earlier is not None and earlier.portfolio in self.portfolios:
                     self._book(earlier, -1.0, change.time)
@@ -227,10 +231,6 @@ class Ledger:
                 if trade.portfolio == portfolio and trade.time > time:
                     _add(since, trade.symbol, trade.quantity)
         return since
-
-    def _closed_trade(self, trade_id: str) -> Trade | None:
-        entry = self.opening.trades.get(trade_id)
-        return entry[0] if entry else None
 
     def _closed_trades(self) -> Iterator[Trade]:
         return (trade for trade, _ in self.opening.trades.values())

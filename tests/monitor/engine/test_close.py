@@ -1,6 +1,7 @@
 """Ticks move the P&L, and a close scores the day and publishes the next forecast."""
 
 import csv
+import gc
 import io
 
 import numpy as np
@@ -155,6 +156,24 @@ def test_what_a_book_keeps_stops_growing(tmp_path):
         run = Run(desk, [write_lines(tmp_path / "ticks.jsonl", flat(days[:count]))])
         sizes.append(sum(map(len, run.books["b"].save().values())))
     assert sizes[1] < 1.05 * sizes[0]
+
+
+@pytest.mark.parametrize("model", ["normal", "default"])
+def test_a_closed_day_is_freed_without_the_cycle_collector(tmp_path, model):
+    """The collector runs seldom, so whatever waits for it piles up in a worker."""
+    desk = write_desk(tmp_path, PRICES, {"A": 10, "B": -4}, model=model, refit=2)
+    files = [write_lines(tmp_path / "ticks.jsonl", flat(drifting(6)))]
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        run = Run(desk, files)
+        gc.collect()
+        kinds = {f"{type(each).__module__}.{type(each).__name__}" for each in gc.garbage}
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    assert len(run.of("result")) == 6
+    assert not {kind for kind in kinds if kind.startswith(("monitor.", "models.", "streams."))}
 
 
 def test_a_refit_that_fails_only_on_meeting_the_portfolio_falls_back_as_a_backtest_does(tmp_path):
