@@ -1,5 +1,7 @@
 """The entry point: finds the subcommand, and turns a user's mistake into one message."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -44,6 +46,10 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # By default the collector walks through every loaded module again and again, and several times
+    # more on the way out. That is a fifth of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     log_plainly()
     try:
         build_app()(prog_name="tailwatch")

@@ -1,6 +1,5 @@
 """`tailwatch run`: the live worker."""
 
-import gc
 import logging
 import os
 import signal
@@ -37,15 +36,11 @@ def command(
     setup.desk.kafka.connection()
     import asyncio
 
+    from monitor.live.runtime import tune_runtime
     from monitor.live.worker import Worker
 
     log_with_times()
-    # Each poll makes thousands of short-lived objects, and by default the collector would walk
-    # through them, and through every loaded module, again and again.
-    gc.freeze()
-    gc.set_threshold(100_000)
-    # A tick crosses between threads several times, and waits this long each time that one is busy.
-    sys.setswitchinterval(0.001)
+    tune_runtime()
     code = 0
     try:
         asyncio.new_event_loop().run_until_complete(
