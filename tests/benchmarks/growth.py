@@ -14,6 +14,7 @@ import numpy as np
 
 from monitor.desk.history import set_up
 from monitor.engine.book import Book
+from monitor.engine.status import book_status
 from monitor.engine.view import View
 from streams.frames import Frame, Part
 from streams.tick_source import TickSource
@@ -59,7 +60,7 @@ def _close(book, offset, rng):
 
 
 def _tick_costs(folder, age, **size):
-    """CPU seconds of conflating a tick and of its share of the book's work: a row for each run."""
+    """CPU seconds of conflating a tick and of its share of the book's work, poll by poll."""
     # Refreshes come with time, not with ticks, and are measured apart.
     settings = 'refit = 100000\nrefresh = "5m"'
     setup = set_up(write_desk(folder, instruments=20, settings=settings, **size))
@@ -69,15 +70,32 @@ def _tick_costs(folder, age, **size):
     source, start = TickSource("ticks/0", setup.routes), book.state.close - 7 * 3600
     source.advance(start)
     book.state.today.market.previous[:] = book.state.today.market.price[:] = 100
-    stream, costs = enumerate(ticks(POLL * (1 + RUNS * POLLS), 20, 100_000, start), age), []
+    stream = enumerate(ticks(POLL * (1 + RUNS * POLLS), 20, 100_000, start), age)
     while poll := [_Record(offset, value) for offset, (_, value) in islice(stream, POLL)]:
         began = time.process_time()
         source.take(poll)
         frame = Frame(1, 1, 1, [source.collect()[0]["b0"]])
         middle = time.process_time()
         book.apply(frame)
-        costs.append((middle - began, time.process_time() - middle))
-    return np.reshape(costs[1:], (RUNS, POLLS, 2)).mean(axis=1) / POLL
+        yield (middle - began) / POLL, (time.process_time() - middle) / POLL
+
+
+def _tick_rows(folder, note):
+    """The books take turns at each poll, so that all meet the same load."""
+    larger = {
+        "a window of 10,000": _tick_costs(folder, 30, window=10_000),
+        "a book 300 days old": _tick_costs(folder, 300),
+        "100 portfolios": _tick_costs(folder, 30, portfolios=100),
+    }
+    _, *polls = zip(_tick_costs(folder, 30), *larger.values(), strict=True)
+    usual, *others = np.reshape(polls, (RUNS, POLLS, -1, 2)).mean(axis=1).swapaxes(0, 1)
+    note(
+        "microseconds a tick: conflating it, and its share of the book's work",
+        tuple(1e6 * np.median(usual, axis=0)),
+    )
+    for name, costs in zip(larger, others, strict=True):
+        ratios = costs.sum(axis=1) / usual.sum(axis=1)
+        yield row(f"a tick's cost with {name}", "a tenth of that", "about 1", ratios)
 
 
 def _close_cost(folder, instruments):
@@ -168,6 +186,19 @@ def _refresh_costs(setup):
     return costs
 
 
+def _status_costs(setup):
+    """Of what a scrape or the page asks for, once prices have moved."""
+    book, costs = Book(setup.books["b0"], seeding=False), []
+    for run in range(RUNS):
+        prices = dict.fromkeys(book.state.valuer.symbols, (OPEN + run, 101.0 + run))
+        book.state.today.market.update(prices, book.state.valuer.index)
+        book.revision += 1
+        began = time.process_time()
+        book_status(book.frozen())
+        costs.append(time.process_time() - began)
+    return costs
+
+
 def _usual_book(folder, note):
     """The costs from which a deployment is sized."""
     close, setup = np.median(_close_cost(folder, 100)), set_up(write_desk(folder))
@@ -179,8 +210,8 @@ def _usual_book(folder, note):
     book.save()
     held = tracemalloc.get_traced_memory()[0] / 2**20
     tracemalloc.stop()
-    what = "100 instruments, 10 portfolios: ms for a refresh, ms for a close, MiB"
-    note(what, (1000 * refresh, 1000 * close, held))
+    what = "100 instruments, 10 portfolios: ms for a refresh, a scrape and a close; MiB"
+    note(what, (1000 * refresh, 1000 * np.median(_status_costs(setup)), 1000 * close, held))
 
 
 def _takeover(broker, folder, days):
@@ -216,18 +247,7 @@ def _takeover(broker, folder, days):
 
 def rows(broker, folder, note):
     folder = folder / "growth"
-    usual = _tick_costs(folder, 30)
-    note(
-        "microseconds a tick: conflating it, and its share of the book's work",
-        tuple(1e6 * np.median(usual, axis=0)),
-    )
-    for name, age, size in (
-        ("a window of 10,000", 30, {"window": 10_000}),
-        ("a book 300 days old", 300, {}),
-        ("100 portfolios", 30, {"portfolios": 100}),
-    ):
-        ratios = _tick_costs(folder, age, **size).sum(axis=1) / usual.sum(axis=1)
-        yield row(f"a tick's cost with {name}", "a tenth of that", "about 1", ratios)
+    yield from _tick_rows(folder, note)
     small, large = _close_cost(folder, 50), _close_cost(folder, 500)
     note(
         "seconds for a close of 10 portfolios: 50 instruments, 500",
