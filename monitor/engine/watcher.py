@@ -111,17 +111,11 @@ class Watcher:
         incidents.opened_today = {}
 
     def _measure_live(self, time: float, moved: set[str], *, forced: bool) -> None:
-        state, today, gauge = self._state, self._state.today, self._state.today.gauge
-        returns, behind = today.market.returns(state.valuer), today.inbox.behind()
-        dense, today.judged = abs(time - today.judged) < DENSE_SECONDS, time
-        move = math.inf if gauge is None else self._largest_move(gauge, returns)
-        # A backlog's seconds fly by, and the best use of the time is to catch up.
-        urgent = forced or (move > LARGE_MOVE and not behind)
-        if gauge is None or urgent or self._is_due(gauge, time, 0.0 if behind else move):
-            known, keys = dict(gauge.values) if gauge else {}, [watch.key for watch in self._live]
-            dense, self._view = dense and not urgent and gauge is not None, None
-            gauge = today.gauge = Gauge(time, returns, state.elapsed, known, keys)
-        later = self._may_wait(max(time - gauge.time, 0)) if dense else 0
+        state, today = self._state, self._state.today
+        dense = abs(time - today.judged) < DENSE_SECONDS
+        today.judged = time
+        gauge, urgent = self._current_gauge(time, forced=forced)
+        later = self._may_wait(max(time - gauge.time, 0)) if dense and not urgent else 0
         turn = gauge.waiting[: max(len(gauge.waiting) - later, 0)]
         del gauge.waiting[: len(turn)]
         if moved:
@@ -131,6 +125,24 @@ class Watcher:
             current = state.positions.current[state.positions.row[watch.portfolio]]
             value = gauge.values[key] = self._gauged().measure(watch.limit, current)[0]
             self._values[self._place[key]] = value
+
+    def _current_gauge(self, time: float, *, forced: bool) -> tuple[Gauge, bool]:
+        """The gauge, taken again if that is due, and whether every limit needs it at once."""
+        state, gauge = self._state, self._state.today.gauge
+        returns = state.today.market.returns(state.valuer)
+        if gauge is None:
+            urgent, known = True, {}
+        else:
+            # A backlog's seconds fly by, and the best use of the time is to catch up.
+            move = 0.0 if state.today.inbox.behind() else self._largest_move(gauge, returns)
+            urgent = forced or move > LARGE_MOVE
+            if not urgent and not self._is_due(gauge, time, move):
+                return gauge, False
+            known = dict(gauge.values)
+        waiting = [watch.key for watch in self._live]
+        state.today.gauge = Gauge(time, returns, state.elapsed, known, waiting)
+        self._view = None
+        return state.today.gauge, urgent
 
     def _may_wait(self, seconds: float) -> int:
         """How many limits need not have been measured yet, this long into a refresh."""
