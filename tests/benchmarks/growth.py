@@ -171,38 +171,38 @@ def _large_book(broker, folder, note):
         deployment.close()
     work = "peak memory of a worker and its refit process: 500 instruments, 100 portfolios"
     yield row(work, "1 GiB", "under 1", [max(held) / 1024])
-    yield row("refreshing them all", "1 second", "under 1", _refresh_costs(set_up(desk)))
+    costs = _costs_after_a_move(set_up(desk), _refresh)
+    yield row("refreshing them all", "1 second", "under 1", costs)
 
 
-def _refresh_costs(setup):
-    state, costs = Book(setup.books["b0"], seeding=False).state, []
+def _costs_after_a_move(setup, work):
+    """CPU seconds of some work on a book whose prices have all just moved."""
+    book, costs = Book(setup.books["b0"], seeding=False), []
+    state = book.state
     for run in range(RUNS):
         prices = dict.fromkeys(state.valuer.symbols, (OPEN + run, 101.0 + run))
         state.today.market.update(prices, state.valuer.index)
-        began, view = time.process_time(), View.now(state)
-        for quantities in state.positions.current:
-            view.risks("default", quantities, state.config.levels)
-        costs.append(time.process_time() - began)
-    return costs
-
-
-def _status_costs(setup):
-    """Of what a scrape or the page asks for, once prices have moved."""
-    book, costs = Book(setup.books["b0"], seeding=False), []
-    for run in range(RUNS):
-        prices = dict.fromkeys(book.state.valuer.symbols, (OPEN + run, 101.0 + run))
-        book.state.today.market.update(prices, book.state.valuer.index)
-        book.revision += 1
         began = time.process_time()
-        book_status(book.frozen())
+        work(book)
         costs.append(time.process_time() - began)
     return costs
+
+
+def _refresh(book):
+    view = View.now(book.state)
+    for quantities in book.state.positions.current:
+        view.risks("default", quantities, book.state.config.levels)
+
+
+def _scrape(book):
+    book_status(book.frozen())
 
 
 def _usual_book(folder, note):
     """The costs from which a deployment is sized."""
     close, setup = np.median(_close_cost(folder, 100)), set_up(write_desk(folder))
-    refresh, rng = np.median(_refresh_costs(setup)), np.random.default_rng(1)
+    refresh, scrape = (np.median(_costs_after_a_move(setup, work)) for work in (_refresh, _scrape))
+    rng = np.random.default_rng(1)
     tracemalloc.start()
     book = Book(setup.books["b0"], seeding=False)
     for day in range(LARGE_CLOSES):
@@ -211,7 +211,7 @@ def _usual_book(folder, note):
     held = tracemalloc.get_traced_memory()[0] / 2**20
     tracemalloc.stop()
     what = "100 instruments, 10 portfolios: ms for a refresh, a scrape and a close; MiB"
-    note(what, (1000 * refresh, 1000 * np.median(_status_costs(setup)), 1000 * close, held))
+    note(what, (1000 * refresh, 1000 * scrape, 1000 * close, held))
 
 
 def _takeover(broker, folder, days):
