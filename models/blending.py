@@ -21,6 +21,9 @@ def blended(forecasts: Sequence[Sequence[Risk]], weights: Sequence[float]) -> li
 
 
 def _mean(amounts: list[Any], weights: Sequence[float]) -> Any:
-    if any(amount is None for amount in amounts):
-        return None
-    return sum(weight * amount for weight, amount in zip(weights, amounts, strict=True))
+    total = 0
+    for weight, amount in zip(weights, amounts, strict=True):
+        if amount is None:
+            return None
+        total = total + weight * amount
+    return total

@@ -8,22 +8,28 @@ from functools import cached_property
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-from models.errors import ModelError
-from models.options import Option, Value, choice, nearest, quoted
+from models.core.errors import ModelError
+from models.core.options import Option, Value, choice, quoted
+from models.installed import installed, installed_class, options_of
+from tailwatch_text.spelling import nearest
 
 if TYPE_CHECKING:
     from models.contract import Fitted
-    from models.returns import Returns
+    from models.core.returns import Returns
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A row of the catalogue. `source` is the class, which takes the options as keywords."""
+    """A row of the catalogue. `source` is the class, which takes the options as keywords.
+
+    With `reads_bars`, it uses each day's open, high, low and realized variance where there are any.
+    """
 
     name: str
     source: str
     summary: str
     options: tuple[Option, ...] = ()
+    reads_bars: bool = False
 
 
 _RECURSION = "variance recursion; auto takes the lowest AIC for each series"
@@ -33,6 +39,8 @@ _DIST = choice("dist", "normal|t", "law of the innovations")
 _ASYMMETRIC = choice("asymmetric", "false|true", "a further term for falls")
 _FORM = choice("form", "diagonal|scalar|full", "shape of the coefficient matrices")
 _TAILS = "the innovations' tails: the fitted law's, the residuals' own, or generalized Pareto"
+_LAGS = dict.fromkeys(("aparch", "garch", "tarch", "egarch", "fiaparch"), "poq")
+_LAGS |= {"arch": "p", "figarch": "pq", "midas": "o"}
 _JOINT_MEAN = (
     choice("mean", "constant|zero|ar|arma|var", "mean of each series, or a vector autoregression"),
     Option(
@@ -93,6 +101,23 @@ CATALOGUE: dict[str, Entry] = {
             "caviar",
             "models.portfolio.caviar:Caviar",
             "CAViaR: an autoregression of the quantile itself, with asymmetric slopes",
+        ),
+        Entry(
+            "arch",
+            "models.portfolio.arch_library:ArchLibrary",
+            "a volatility model of the arch library, on the portfolio's P&L",
+            (
+                choice(
+                    "vol",
+                    "aparch|garch|tarch|egarch|arch|ngarch|figarch|fiaparch|harch|midas|ewma"
+                    "|riskmetrics2006",
+                    "the volatility process",
+                ),
+                Option("p", "1", "lags of the shocks", (), 0, 22),
+                Option("o", "1", "lags of the asymmetric term", (), 0, 22),
+                Option("q", "1", "lags of the variance", (), 0, 22),
+                choice("dist", "t|normal|skewt|ged", "law of the innovations"),
+            ),
         ),
         Entry(
             "ccc",
@@ -169,6 +194,18 @@ CATALOGUE: dict[str, Entry] = {
                 ),
             ),
         ),
+        Entry(
+            "intraday",
+            "models.intraday.model:Intraday",
+            "the default's two halves, driven by each day's range or realized variance",
+            reads_bars=True,
+        ),
+        Entry(
+            "realized",
+            "models.intraday.model:RealizedGarch",
+            "Realized GARCH margins with GPD tails, joined by a DCC t copula; it needs bars",
+            reads_bars=True,
+        ),
     )
 }
 
@@ -185,6 +222,7 @@ ALL: tuple[str, ...] = (
     "garch:vol=egarch,dist=skewt",
     "garch:vol=gjr,tails=empirical",
     "garch:vol=gjr,dist=t,tails=gpd",
+    "arch",
     "ccc",
     "dcc",
     "dcc:vol=gjr,dist=t,asymmetric=true,estimator=composite",
@@ -193,8 +231,9 @@ ALL: tuple[str, ...] = (
     "ogarch",
     "copula",
     "copula:dynamics=dcc",
+    "intraday",
 )
-"""Every name in the catalogue, with the variants that are most often compared."""
+"""Every name that can run on closes alone, with the variants that are most often compared."""
 
 MGARCH28: tuple[str, ...] = tuple(
     f"{stem}dist={dist}{asymmetry}"
@@ -215,15 +254,23 @@ MGARCH28: tuple[str, ...] = tuple(
 
 @dataclass(frozen=True)
 class Spec:
-    """A name with every option filled in. Two specs are equal if they mean the same model."""
+    """A name with every option filled in. Two specs are equal if they mean the same model.
+
+    `given` is a model that was passed as an object, and has no spec to be built from.
+    """
 
     name: str
     options: tuple[tuple[str, Value], ...]
+    given: Any = None
 
     @cached_property
     def model(self) -> Any:
         """The instance of the catalogue's class."""
-        return resolve_name(CATALOGUE[self.name].source)(**dict(self.options))
+        return self.given or resolve_name(entry_of(self.name).source)(**dict(self.options))
+
+    @property
+    def reads_bars(self) -> bool:
+        return not self.given and reads_bars(self.name)
 
     @property
     def min_returns(self) -> int:
@@ -236,14 +283,45 @@ class Spec:
         return self.model.fit(returns)
 
 
+def reads_bars(spec: str) -> bool:
+    entry = CATALOGUE.get(spec.partition(":")[0].strip().lower())
+    return entry is not None and entry.reads_bars
+
+
+def entry_of(name: str) -> Entry:
+    """A model of ours, or else an installed one."""
+    if name in CATALOGUE:
+        return CATALOGUE[name]
+    if name not in installed():
+        names = [*CATALOGUE, *installed()]
+        hint = nearest(name, names) or f"; the models are {', '.join(names)}"
+        raise ModelError(f"unknown model {quoted(name)}{hint}")
+    model = installed_class(name)
+    summary = (model.__doc__ or "").strip().partition("\n")[0]
+    return Entry(name, f"{model.__module__}:{model.__qualname__}", summary, options_of(model))
+
+
+def given_spec(given: Any) -> tuple[str, Spec]:
+    """A model's class or instance as a spec, and its name in results."""
+    if not hasattr(given, "fit") or not hasattr(given, "min_returns"):
+        raise ModelError(f"{given!r} is neither a spec nor a tailwatch.PortfolioModel")
+    try:
+        model = given() if isinstance(given, type) else given
+        hash(model)
+    except TypeError as error:
+        raise ModelError(f"pass an instance of a frozen dataclass as a model: {error}") from None
+    name = getattr(model, "name", type(model).__name__)
+    settings = ",".join(f"{key}={value}" for key, value in vars(model).items())
+    return name if isinstance(given, type) or not settings else f"{name}:{settings}", Spec(
+        name, (), model
+    )
+
+
 def parse_spec(text: str) -> Spec:
     """The model that a spec names, or a ModelError that says what is wrong with the spec."""
     name, _, rest = text.partition(":")
     name = name.strip().lower()
-    if name not in CATALOGUE:
-        hint = nearest(name, CATALOGUE) or f"; the models are {', '.join(CATALOGUE)}"
-        raise ModelError(f"unknown model {quoted(name)}{hint}")
-    known = {option.name: option for option in CATALOGUE[name].options}
+    known = {option.name: option for option in entry_of(name).options}
     given: dict[str, Value] = {}
     for item in rest.split(",") if rest.strip() else []:
         key, _, value = (part.strip() for part in item.partition("="))
@@ -257,7 +335,7 @@ def parse_spec(text: str) -> Spec:
             raise ModelError(f"{name}: {key} needs a value, as in {key}={known[key].allowed}")
         given[key] = known[key].read(value)
     options = {key: option.read(option.default) for key, option in known.items()} | given
-    if conflict := _conflict(options, set(given)):
+    if name in CATALOGUE and (conflict := _conflict(options, set(given))):
         raise ModelError(f"{name}: {conflict}")
     return Spec(name, tuple(options.items()))
 
@@ -270,6 +348,9 @@ def _conflict(options: dict[str, Value], given: set[str]) -> str | None:
         return "the full form has no asymmetric term; use form=diagonal"
     if options.get("integrated") and options["asymmetric"]:
         return "integrated correlations have no mean for the asymmetric term to be measured from"
+    lags = _LAGS.get(str(options["vol"]), "") if "q" in options else "poq"
+    if idle := sorted(given & set("poq") - set(lags)):
+        return f"vol={options['vol']} has no {idle[0]}"
     dynamic = options.get("dynamics", "static") != "static"
     if dynamic and options["family"] not in ("t", "gaussian", "auto"):
         return "only the t and gaussian families have dynamics"

@@ -12,8 +12,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from models.exposures import Exposures
-from models.returns import Floats, Returns
+from models.core.bars import Bars
+from models.core.exposures import Exposures
+from models.core.returns import Floats, Returns
+from models.core.trading_days import Counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +24,21 @@ class Day:
 
     `elapsed` is the share of the day that has gone, 1 at the close. A factor that was closed
     for some days comes back with one return over all of them; the fit keeps that count.
+    `spans` is the day's row of `Returns.spans`. Without it, the day counts for every factor.
+    `bars` is its row of `Returns.bars`. For the models that read those, `variance_gone` is the
+    share of a session's variance that has usually come by this time.
     """
 
     returns: Floats
     elapsed: float = 1.0
+    spans: Counts | None = None
+    bars: Bars | None = None
+    variance_gone: float | None = None
+
+    @classmethod
+    def of(cls, returns: Returns, row: int) -> "Day":
+        bars = None if returns.bars is None else returns.bars[row]
+        return cls(returns.values[row], spans=returns.spans[row], bars=bars)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +58,19 @@ class Risk:
     es_parts: Floats | None = None
     var_error: float | None = None
     es_error: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """A portfolio's P&L in each scenario, and the scenarios' probabilities.
+
+    A forecast whose VaR rests on scenarios gives them by a method `outcomes(portfolio)`. Where
+    they are past days, `rows` are their places in the window, counted back from -1.
+    """
+
+    pnl: Floats
+    weights: Floats
+    rows: Counts | None = None
 
 
 @dataclass(frozen=True)

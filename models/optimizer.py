@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from models.compiled import inlined, kernel
-from models.returns import Floats
+from models.core.returns import Floats
+from models.numerics.compiled import in_place, inlined
 
 EXACT = 1e-22
 """A Newton decrement for analytic gradients of a mean log-likelihood."""
@@ -72,9 +72,9 @@ def descend(
     whose bounds are equal is fixed.
     """
     size = len(x)
-    work = np.zeros((4, size))
-    gradient, trial, slope, step = work[0], work[1], work[2], work[3]
-    hessian = np.zeros((size, size))
+    work = np.zeros((6 + 2 * size, size))
+    gradient, trial, slope, step, free, move = work[0], work[1], work[2], work[3], work[4], work[5]
+    hessian, factor = work[6 : 6 + size], work[6 + size :]
     value = objective(x, data, gradient)
     if not math.isfinite(value):
         return math.inf, False
@@ -86,8 +86,8 @@ def descend(
                 nudge = _probe(x, gradient, lower, upper, i, trial)
                 usable = nudge != 0 and math.isfinite(objective(trial, data, slope))
                 _set_row(hessian, i, gradient, slope, nudge if usable else 0.0)
-            _make_definite(hessian)
-        decrement = _newton_step(hessian, gradient, x, lower, upper, step)
+            _make_definite(hessian, factor, free)
+        decrement = _newton_step(hessian, gradient, x, lower, upper, step, factor, free, move)
         if decrement < tolerance:
             return value, True
         length, found = 1.0, math.inf
@@ -104,7 +104,7 @@ def descend(
             continue
         idle = idle + 1 if value - found < _NOISE else 0
         value = found
-        updated = _accept(hessian, x, trial, gradient, slope)
+        updated = _accept(hessian, x, trial, gradient, slope, move)
         # A new Hessian costs a gradient for each coordinate, so a small problem gets one sooner.
         age += 1 if updated and length == 1 else 5
         if idle > 12:
@@ -112,7 +112,7 @@ def descend(
     return value, decrement < _STALLED
 
 
-@kernel
+@in_place
 def _probe(x: Floats, gradient: Floats, lower: Floats, upper: Floats, i: int, out: Floats) -> float:
     """Put x with coordinate i nudged in `out`. The nudge is 0 if a bound holds it."""
     if (x[i] <= lower[i] and gradient[i] >= 0) or (x[i] >= upper[i] and gradient[i] <= 0):
@@ -126,14 +126,14 @@ def _probe(x: Floats, gradient: Floats, lower: Floats, upper: Floats, i: int, ou
     return nudge if lower[i] < upper[i] else 0.0
 
 
-@kernel
+@in_place
 def _set_row(hessian: Floats, i: int, gradient: Floats, slope: Floats, nudge: float) -> None:
     for j in range(len(gradient)):
         hessian[i, j] = (slope[j] - gradient[j]) / nudge if nudge else 0.0
 
 
-@kernel
-def _make_definite(hessian: Floats) -> None:
+@in_place
+def _make_definite(hessian: Floats, factor: Floats, free: Floats) -> None:
     """Symmetrize, and raise the diagonal well past where a Cholesky factor first exists."""
     size = len(hessian)
     for i in range(size):
@@ -142,8 +142,6 @@ def _make_definite(hessian: Floats) -> None:
             hessian[i, j] = hessian[j, i] = (hessian[i, j] + hessian[j, i]) / 2 if both else 0.0
     for i in range(size):
         hessian[i, i] = max(abs(hessian[i, i]), 1e-9) if hessian[i, i] != 0 else 1.0
-    factor, free = np.zeros((size, size)), np.zeros(size)
-    for i in range(size):
         free[i] = 1.0
     ridge = 0.0
     while ridge < 1e8 and not _factorize(hessian, free, ridge, factor):
@@ -152,7 +150,7 @@ def _make_definite(hessian: Floats) -> None:
         hessian[i, i] *= 1 + 2 * ridge
 
 
-@kernel
+@in_place
 def _factorize(hessian: Floats, free: Floats, ridge: float, factor: Floats) -> bool:
     """The upper Cholesky factor of the free coordinates' block, with the identity elsewhere."""
     size = np.uint64(len(free))
@@ -172,16 +170,23 @@ def _factorize(hessian: Floats, free: Floats, ridge: float, factor: Floats) -> b
     return True
 
 
-@kernel
+@in_place
 def _newton_step(
-    hessian: Floats, gradient: Floats, x: Floats, lower: Floats, upper: Floats, step: Floats
+    hessian: Floats,
+    gradient: Floats,
+    x: Floats,
+    lower: Floats,
+    upper: Floats,
+    step: Floats,
+    factor: Floats,
+    free: Floats,
+    move: Floats,
 ) -> float:
     """Descend the quadratic model, fixing each coordinate that meets a bound on the way.
 
-    Returns the decrement: minus the gradient times the step.
+    Returns the decrement: minus the gradient times the step. The arrays after `step` are scratch.
     """
     size = len(x)
-    factor, free, move = np.zeros((size, size)), np.zeros(size), np.zeros(size)
     for i in range(size):
         step[i] = 0.0
         held = (x[i] <= lower[i] and gradient[i] >= 0) or (x[i] >= upper[i] and gradient[i] <= 0)
@@ -220,7 +225,7 @@ def _newton_step(
     return decrement
 
 
-@kernel
+@in_place
 def _advance(
     x: Floats, step: Floats, length: float, lower: Floats, upper: Floats, out: Floats
 ) -> None:
@@ -233,13 +238,15 @@ def _advance(
             out[i] = upper[i]
 
 
-@kernel
-def _accept(hessian: Floats, x: Floats, trial: Floats, gradient: Floats, slope: Floats) -> bool:
+@in_place
+def _accept(
+    hessian: Floats, x: Floats, trial: Floats, gradient: Floats, slope: Floats, pushed: Floats
+) -> bool:
     """Move to the trial point, with a BFGS update if the curvature on the way allows one."""
     size = len(x)
-    pushed = np.zeros(size)
     expected = found = 0.0
     for i in range(size):
+        pushed[i] = 0.0
         for j in range(size):
             pushed[i] += hessian[i, j] * (trial[j] - x[j])
         expected += pushed[i] * (trial[i] - x[i])

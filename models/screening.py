@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.contract import Day
-from models.errors import ModelError
-from models.returns import Floats, Returns
+from models.core.errors import ModelError
+from models.core.returns import Floats, Returns
 
 MAX_HORIZON = 250
 _FROZEN = 20
@@ -29,11 +29,17 @@ def screen(returns: Returns, model: str, needed: int) -> None:
 
 def window_warnings(returns: Returns) -> tuple[str, ...]:
     """Instruments that never move, seldom move, have stopped moving, or start late."""
+    unchanged = returns.values.size - np.count_nonzero(np.abs(returns.values) > 0)
+    if not returns.first.any() and 2 * unchanged < len(returns) and _all_just_moved(returns):
+        return ()
     counts = len(returns) - np.isnan(returns.values).sum(axis=0)
     zeros = (returns.values == 0).sum(axis=0)
-    late = returns.spans[0] == 0
+    own = returns.own_days.sum(axis=0)
+    late = (returns.first > len(returns) // 50) & (own < own.max() - len(returns) // 50)
     notes = []
-    frozen = (returns.values[-_FROZEN:] == 0).all(axis=0)
+    # Of the days with a price, since another market's days may lie between them.
+    priced, since = ~np.isnan(returns.values), np.abs(returns.values[::-1]) > 0
+    frozen = (priced[::-1] & ~np.logical_or.accumulate(since, axis=0)).sum(axis=0) >= _FROZEN
     for i in np.flatnonzero((2 * zeros > counts) | late | frozen):
         symbol = returns.symbols[i]
         if zeros[i] == counts[i]:
@@ -44,9 +50,13 @@ def window_warnings(returns: Returns) -> tuple[str, ...]:
             )
         elif 2 * zeros[i] > counts[i]:
             notes.append(f"{symbol} is unchanged on {zeros[i] / counts[i]:.0%} of its days")
-        if (returns.spans[:, i] == 0).sum() > len(returns) // 50:
+        if late[i]:
             notes.append(f"{symbol} starts late: it has {counts[i]} of {len(returns)} returns")
     return tuple(sorted(notes))
+
+
+def _all_just_moved(returns: Returns) -> bool:
+    return bool((np.abs(returns.values[-_FROZEN:]) > 0).any(axis=0).all())
 
 
 def daily_values(returns: Returns) -> Floats:
@@ -57,6 +67,13 @@ def daily_values(returns: Returns) -> Floats:
 def days_closed(returns: Returns) -> NDArray[np.int64]:
     """For how many days each factor has had no price, at the end of the window."""
     return np.where(np.isnan(returns.values[-1]), returns.spans[-1], 0)
+
+
+def still_closed(closed: np.ndarray, values: Floats, day: Day, columns: np.ndarray) -> np.ndarray:
+    """`days_closed` after a day's `values`, of its `columns`. A part of a day counts as that."""
+    more = 1 if day.spans is None else day.spans[columns] - closed
+    share = 1 if day.elapsed >= 1 else max(day.elapsed, 0.0)
+    return (closed + share * more) * np.isnan(values)
 
 
 def checked_day(day: Day, symbols: Sequence[str]) -> tuple[Floats, float]:

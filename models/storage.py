@@ -2,13 +2,16 @@
 
 The bytes are a signature, the format's version, a CRC-32 and a MessagePack body. A fit is a
 tree of frozen dataclasses, each stored as its tag and its fields by name. Only the classes in
-`_CLASSES` are ever built. Tags and field names are the format: a class may move or be renamed,
-and may gain a field that has a default, but a tag or a field never changes its meaning.
+`_CLASSES` are ever built, and the dataclasses in an installed model's own module.
+Tags and field names are the format: a class may move or be renamed, and may gain a field that has
+a default, but a tag or a field never changes its meaning.
 """
 
 import dataclasses
 import struct
+import sys
 import zlib
+from contextlib import suppress
 from pkgutil import resolve_name
 from typing import Any
 
@@ -16,14 +19,15 @@ import msgspec
 import numpy as np
 
 from models.contract import Fitted
-from models.errors import ModelError
+from models.core.errors import ModelError
+from models.installed import installed, installed_class
 
 VERSION = 1
 
 _SIGNATURE = b"TWFIT"
 _HEADER = struct.Struct("<5sHI")
 _ARRAYS = {"f": "<f8", "i": "<i8", "b": "|b1"}
-_ROOTS = ("portfolio", "joint", "default")
+_ROOTS = ("portfolio", "joint", "default", "measured")
 _CLASSES = {
     "portfolio": "models.portfolio.fitted:PortfolioFit",
     "history": "models.portfolio.history:History",
@@ -34,8 +38,15 @@ _CLASSES = {
     "gev": "models.portfolio.gev:BlockMaxima",
     "garch": "models.portfolio.garch:Garch",
     "caviar": "models.portfolio.caviar:Caviar",
+    "arch": "models.portfolio.arch_library:ArchLibrary",
     "default": "models.default.model:DefaultFit",
     "default.history": "models.default.filtered:FilteredHistory",
+    "measured": "models.intraday.model:MeasuredFit",
+    "measured.scales": "models.intraday.measures:Scales",
+    "intraday.history": "models.intraday.history:MeasuredHistory",
+    "intraday.variances": "models.intraday.margins:IntradayVariances",
+    "intraday.volatility": "models.intraday.volatility:Volatility",
+    "realized.variances": "models.intraday.realized_garch:RealizedVariances",
     "joint": "models.joint.fitted:JointFit",
     "factors": "models.joint.factors:Factors",
     "arma": "models.volatility.means:Arma",
@@ -84,7 +95,7 @@ def load(data: bytes) -> Fitted:
         raise ModelError("the stored fit is corrupt: its checksum does not match")
     try:
         tree = msgspec.msgpack.decode(body)
-        if tree["@"] not in _ROOTS:
+        if tree["@"] not in _ROOTS and ":" not in tree["@"]:
             raise KeyError(tree["@"])
         return _build(tree)
     except (msgspec.DecodeError, KeyError, TypeError, ValueError, RecursionError) as error:
@@ -104,7 +115,7 @@ def _flatten(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_flatten(item) for item in value]
     if dataclasses.is_dataclass(value):
-        tag = _TAGS[f"{type(value).__module__}:{type(value).__name__}"]
+        tag = _tag_of(type(value))
         fields = dataclasses.fields(value)
         return {"@": tag} | {field.name: _flatten(getattr(value, field.name)) for field in fields}
     return value
@@ -118,7 +129,29 @@ def _build(node: Any) -> Any:
     if "#" in node:
         return _array(node)
     fields = {name: _build(item) for name, item in node.items() if name != "@"}
-    return resolve_name(_CLASSES[node["@"]])(**fields)
+    return _class_of(node["@"])(**fields)
+
+
+def _tag_of(kind: type) -> str:
+    """One of ours, or an installed model's name, a colon, and the name of a class beside it."""
+    if tag := _TAGS.get(f"{kind.__module__}:{kind.__name__}"):
+        return tag
+    for name in installed():
+        with suppress(ModelError):
+            if installed_class(name).__module__ == kind.__module__:
+                return f"{name}:{kind.__name__}"
+    raise ModelError(f"{kind.__name__} can't be stored: it is not in an installed model's module")
+
+
+def _class_of(tag: str) -> Any:
+    name, colon, member = tag.partition(":")
+    if not colon:
+        return resolve_name(_CLASSES[tag])
+    module = installed_class(name).__module__
+    kind = vars(sys.modules[module])[member]
+    if not dataclasses.is_dataclass(kind) or kind.__module__ != module:
+        raise KeyError(tag)
+    return kind
 
 
 def _array(node: dict[str, Any]) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Choosing weights under a forecast: the least risk, at a target return, or along a frontier."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,11 +10,11 @@ from numpy.typing import NDArray
 
 from models.allocation.quantile import lower_var
 from models.allocation.shortfall import min_shortfall
-from models.allocation.variance import min_variance
+from models.allocation.variance import covariance_of, min_variance, slopes_of
 from models.contract import Forecast, Risk
-from models.errors import ModelError
-from models.exposures import Exposures, factor_moves
-from models.returns import Floats
+from models.core.errors import ModelError
+from models.core.exposures import Exposures, factor_moves
+from models.core.returns import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +31,13 @@ class Allocation:
 class Allocator:
     """Minimizes `measure`: "variance", "var" or "es".
 
-    `units` is the delta of one unit of money in each factor. Only the `chosen` may be held.
+    `holding` gives the portfolio that has these amounts of money in the `count` instruments.
     """
 
     forecast: Forecast
     logs: NDArray[np.bool_]
-    units: Floats
-    chosen: NDArray[np.intp]
+    holding: Callable[[Floats], Exposures]
+    count: int
     measure: str
     level: float
     long_only: bool
@@ -70,19 +71,33 @@ class Allocator:
         return [safest, *map(self.best, np.linspace(low, high, points)[1:])]
 
     @cached_property
+    def _each(self) -> list[Exposures]:
+        return [self.holding(unit) for unit in np.eye(self.count)]
+
+    @cached_property
     def _covariance(self) -> Floats:
-        units = self.units[self.chosen]
-        return self.forecast.covariance()[np.ix_(self.chosen, self.chosen)] * np.outer(units, units)
+        return covariance_of(self._each, self.forecast)
 
     @cached_property
     def _means(self) -> Floats:
-        """Expected returns on money: e^(m+v/2) - 1 for a log return of mean m, variance v."""
-        means = self.forecast.mean() + self.logs * np.diag(self.forecast.covariance()) / 2
-        return (factor_moves(means, self.logs) * self.units)[self.chosen]
+        """Expected returns on money: e^(m+v/2) - 1 for a log return of mean m, variance v.
+
+        What is not linear in those moves, as a foreign holding, is added to second order.
+        """
+        mean, covariance = self.forecast.mean(), self.forecast.covariance()
+        slopes, (sizes, axes) = slopes_of(self._each), np.linalg.eigh(covariance)
+        steps = (axes * np.sqrt(np.maximum(sizes, 0))).T
+        points = mean + np.vstack([np.zeros(len(mean)), steps, -steps])
+        rest = self._pnl(points) - factor_moves(points, self.logs) @ slopes.T
+        linear = slopes @ factor_moves(mean + self.logs * np.diag(covariance) / 2, self.logs)
+        return linear + rest[0] + (rest[1:] - rest[0]).sum(axis=0) / 2
 
     @cached_property
     def _moves(self) -> Floats:
-        return (factor_moves(self.forecast.scenarios(), self.logs) * self.units)[:, self.chosen]
+        return self._pnl(self.forecast.scenarios())
+
+    def _pnl(self, returns: Floats) -> Floats:
+        return np.array([unit.pnl(returns) for unit in self._each]).T
 
     def _surplus(self, target: float) -> Floats:
         most = float(self._means.max())
@@ -94,9 +109,7 @@ class Allocator:
         return self._means - target
 
     def _assessed(self, weights: Floats) -> Allocation:
-        deltas = np.zeros(len(self.logs))
-        deltas[self.chosen] = weights * self.units[self.chosen]
-        (risk,) = self.forecast.risk(Exposures.linear(deltas, self.logs), [self.level])
+        (risk,) = self.forecast.risk(self.holding(weights), [self.level])
         variance = max(float(weights @ self._covariance @ weights), 0.0)
         return Allocation(weights, float(weights @ self._means), math.sqrt(variance), risk)
 

@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 from scipy.special import betainc
 
 from models.allocation.shortfall import MAX_WEIGHT
-from models.returns import Floats
+from models.core.returns import Floats
 
 
 def lower_var(

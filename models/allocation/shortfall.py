@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import linprog
 
-from models.errors import ModelError
-from models.returns import Floats
+from models.core.errors import ModelError
+from models.core.returns import Floats
 
 MAX_WEIGHT = 100.0
 

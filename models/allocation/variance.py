@@ -1,12 +1,27 @@
 """Minimum-variance weights (Markowitz 1952)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from models.errors import ModelError
-from models.returns import Floats
+from models.contract import Forecast
+from models.core.errors import ModelError
+from models.core.exposures import Exposures
+from models.core.returns import Floats
 
 # Least squares meets a constraint of this weight to about its inverse square.
 _BINDING = 1e5
+
+
+def slopes_of(portfolios: Sequence[Exposures]) -> Floats:
+    """Each portfolio's (rows) first-order P&L per unit of each factor's return (columns)."""
+    return np.array([portfolio.sensitivities().sum(axis=0) for portfolio in portfolios])
+
+
+def covariance_of(portfolios: Sequence[Exposures], forecast: Forecast) -> Floats:
+    """The covariance of the portfolios' P&L, to first order."""
+    slopes = slopes_of(portfolios)
+    return slopes @ forecast.covariance() @ slopes.T
 
 
 def min_variance(covariance: Floats, long_only: bool, surplus: Floats | None = None) -> Floats:

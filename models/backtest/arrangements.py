@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from models.backtest.coverage import markov_ratio
-from models.returns import Floats
+from models.core.returns import Floats
 
 TIE = 1e-9
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from models.backtest.result import Outcome
-from models.returns import Floats
+from models.core.returns import Floats
 
 _MIN_PAIRS = 20
 # A model made of scenarios gives a chance of 0 to a loss beyond them all.

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from models.returns import Floats
+from models.core.returns import Floats
 
 CONFIDENCE = 0.90
 _RESAMPLES = 2_000

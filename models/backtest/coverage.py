@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import bdtr, gammaln, xlogy
 
 from models.backtest.result import Outcome
-from models.returns import Floats
+from models.core.returns import Floats
 
 
 def kupiec(exceedances: int, days: int, level: float) -> Outcome:

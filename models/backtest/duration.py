@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.backtest.result import Outcome
-from models.returns import Floats
+from models.core.returns import Floats
 
 MIN_EXCEEDANCES = 3
 # Evenly spaced exceedances have no finite estimate of the shape.

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from models.backtest.result import Outcome
-from models.returns import Floats
+from models.core.returns import Floats
 
 LAGS = 4
 MIN_DAYS = 20
@@ -39,15 +39,9 @@ class SimulatedRegressions:
     """
 
     def __init__(self, hits: csr_array, level: float) -> None:
-        samples, days = hits.shape
-        rows = days - LAGS
-        lagged = [hits[:, LAGS - lag : days - lag] for lag in range(LAGS + 1)]
-        totals = np.column_stack([part.sum(axis=1) for part in lagged])
-        products = np.empty((samples, LAGS + 1, LAGS + 1))
-        for i, part in enumerate(lagged):
-            products[:, i, i] = totals[:, i]
-            for j in range(i):
-                products[:, i, j] = products[:, j, i] = part.multiply(lagged[j]).sum(axis=1)
+        hits.sort_indices()
+        rows, products = hits.shape[1] - LAGS, _lagged_products(hits)
+        totals = np.einsum("sii->si", products).copy()
         products -= totals[:, :, None] * totals[:, None, :] / rows
         inverse = np.linalg.pinv(products[:, 1:, 1:], rcond=_RANK_TOLERANCE, hermitian=True)
         slopes = np.einsum("sij,sj->si", inverse, products[:, 1:, 0])
@@ -66,6 +60,24 @@ class SimulatedRegressions:
         variance = 1 - np.einsum("is,is->s", np.einsum("ijs,js->is", self._inverse, lags), lags)
         added = covariance**2 / np.where(variance > _RANK_TOLERANCE, variance, np.inf)
         return (self._explained + added) / self._scale
+
+
+def _lagged_products(hits: csr_array) -> Floats:
+    """For each sample, on how many of the regression's days both lags i and j are hits."""
+    samples, days = hits.shape
+    sample, day = np.repeat(np.arange(samples), np.diff(hits.indptr)), hits.indices
+    products = np.empty((samples, LAGS + 1, LAGS + 1))
+    places = sample * (days + LAGS) + day
+    # The hits that come up to LAGS places later include all those that are up to LAGS days later.
+    apart = [places[later:] - places[: max(len(places) - later, 0)] for later in range(LAGS + 1)]
+    for gap in range(LAGS + 1):
+        firsts = np.concatenate([np.flatnonzero(each == gap) for each in apart[: gap + 1]])
+        own, earlier = sample[firsts], day[firsts]
+        every = np.bincount(own, minlength=samples)
+        for i in range(gap, LAGS + 1):
+            outside = np.bincount(own[(earlier < LAGS - i) | (earlier >= days - i)], None, samples)
+            products[:, i, i - gap] = products[:, i - gap, i] = every - outside
+    return products
 
 
 def _unit_regressor(var: Floats) -> Floats:

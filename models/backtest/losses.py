@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.returns import Floats
+from models.core.returns import Floats
 
 LOSSES = ("quantile", "fz0", "lopez", "sener")
 

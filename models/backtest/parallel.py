@@ -12,29 +12,37 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from models.backtest.records import Backtest, Record, record_together
+from models.backtest.records import Backtest, Rolled, record_together
 from models.catalogue import Spec
-from models.errors import ModelError
+from models.core.errors import ModelError
 
 # Starting a process and loading the compiled code costs about as much as this many forecasts.
 _WORTH_A_PROCESS = 4_000
-_SLOWEST_FIRST = ("default", "copula", "dcc", "bekk", "vech", "ogarch", "ccc", "caviar", "garch")
+_SLOWEST_FIRST = (
+    "realized",
+    "intraday",
+    "default",
+    "copula",
+    "dcc",
+    "bekk",
+    "vech",
+    "ogarch",
+    "ccc",
+    "caviar",
+    "garch",
+)
 _shared: dict[str, Any] = {}
-
-
-def usable_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def record_all(
     specs: Sequence[Spec], backtest: Backtest, advance: Callable[[int], None], cores: int
-) -> list[Record | str]:
+) -> list[Rolled | str]:
     """Each spec's record, or why it has none. `advance` is told of the periods done."""
     groups = margin_groups(specs)
     work = len(specs) * len(backtest.plan.rows)
     workers = min(cores, len(groups), 1 + work // _WORTH_A_PROCESS)
-    if workers > 1:
+    # Another process could not import a class that was defined in a notebook.
+    if workers > 1 and not any(spec.given for spec in specs):
         results = _in_processes(groups, backtest, advance, workers)
     else:
         results = [_record(group, backtest, advance) for group in groups]
@@ -60,7 +68,7 @@ def margin_groups(specs: Sequence[Spec]) -> list[list[Spec]]:
 
 def _record(
     specs: list[Spec], backtest: Backtest, advance: Callable[[int], None]
-) -> list[Record | str]:
+) -> list[Rolled | str]:
     # Only libraries that are loaded can be limited, and a model loads its own.
     for spec in specs:
         spec.model  # noqa: B018
@@ -70,7 +78,7 @@ def _record(
 
 def _in_processes(
     groups: list[list[Spec]], backtest: Backtest, advance: Callable[[int], None], workers: int
-) -> list[list[Record | str]]:
+) -> list[list[Rolled | str]]:
     context = multiprocessing.get_context("spawn")
     with _clean_start():
         done, stop = context.Value("q", 0), context.RawValue("b", False)

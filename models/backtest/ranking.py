@@ -8,15 +8,15 @@ import numpy as np
 
 from models.backtest import losses
 from models.backtest.confidence_set import CONFIDENCE, set_p_values
-from models.backtest.records import Record
+from models.backtest.records import Rolled
 from models.backtest.score import Score, score
-from models.returns import Floats
+from models.core.returns import Floats
 
 _MIN_DAYS_FOR_SET = 50
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class Rank:
     """One model's place at one level.
 
     `in_confidence_set` is None where the models can't be compared day by day, and
@@ -31,7 +31,7 @@ class Standing:
     sener_share: float | None
 
 
-def rank(records: Mapping[str, Record], column: int, level: float, loss: str) -> list[Standing]:
+def rank(records: Mapping[str, Rolled], column: int, level: float, loss: str) -> list[Rank]:
     """Models that pass come first, each group by `loss`. `column` is the level's in the records.
 
     A model that missed days comes after those that didn't, since its loss is over other days.
@@ -54,7 +54,7 @@ def rank(records: Mapping[str, Record], column: int, level: float, loss: str) ->
     penalties = {model: found["losses"]["sener"] for model, found in scores.items()}
     total = sum(penalty or 0.0 for penalty in penalties.values())
     return [
-        Standing(
+        Rank(
             model,
             level,
             position,
@@ -67,7 +67,7 @@ def rank(records: Mapping[str, Record], column: int, level: float, loss: str) ->
 
 
 def _members(
-    records: Mapping[str, Record], column: int, level: float, loss: str
+    records: Mapping[str, Rolled], column: int, level: float, loss: str
 ) -> dict[str, bool]:
     daily = {model: _daily(record, column, level, loss) for model, record in records.items()}
     daily = {model: days for model, days in daily.items() if np.isfinite(days).all()}
@@ -80,7 +80,7 @@ def _members(
     return dict(zip(daily, included.tolist(), strict=True))
 
 
-def _daily(record: Record, column: int, level: float, loss: str) -> Floats:
+def _daily(record: Rolled, column: int, level: float, loss: str) -> Floats:
     """Şener's measure is no sum over days, so the quantile loss stands in for it."""
     pnl, var = record.pnl, record.var[:, column]
     if loss == "fz0":

@@ -3,15 +3,31 @@
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from models.backtest.holdings import Holdings, MinimumVariance
 from models.backtest.rolling import Plan, Walk, assess
 from models.contract import Forecast, Model
-from models.errors import ModelError
-from models.returns import Floats, Returns
+from models.core.errors import ModelError
+from models.core.exposures import Exposures
+from models.core.returns import Floats, Returns
+
+
+class Strategy(Protocol):
+    """It may also have `unexplained(row)`: the period's P&L that no factor accounts for."""
+
+    def at(self, row: int, forecast: Forecast) -> tuple[Exposures, float]:
+        """What is held at the close before a row of the returns, and its gross exposure."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Chosen:
+    by_row: dict[int, tuple[Exposures, float]]
+
+    def at(self, row: int, forecast: Forecast) -> tuple[Exposures, float]:
+        return self.by_row[row]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,13 +35,13 @@ class Backtest:
     """All that the models of one comparison have in common."""
 
     returns: Returns
-    holdings: Holdings | MinimumVariance
+    strategy: Strategy
     levels: tuple[float, ...]
     plan: Plan
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class Rolled:
     """One model's scored periods, which start at `rows`. `var` and `es` have a column a level.
 
     `failures` has the reason for each fit that failed, and `missed` counts the periods for
@@ -45,14 +61,14 @@ class Record:
 
 def record_together(
     models: Sequence[Model], backtest: Backtest, advance: Callable[[int], None]
-) -> list[Record | str]:
+) -> list[Rolled | str]:
     """Each model's record, or why it has none. `advance` is told of the periods done.
 
     The models move through the days side by side, so that a margin that one has just fitted
     is still in memory for the next.
     """
     recorders = [_recorder(model, backtest) for model in models]
-    results: dict[int, Record | str] = {}
+    results: dict[int, Rolled | str] = {}
     for done in range(len(backtest.plan.rows) + 1):
         for place, recorder in enumerate(recorders):
             try:
@@ -66,19 +82,16 @@ def record_together(
     return [results[place] for place in range(len(models))]
 
 
-def holdings_by(model: Model, backtest: Backtest, advance: Callable[[int], None]) -> Holdings:
+def chosen_by(model: Model, backtest: Backtest, advance: Callable[[int], None]) -> Strategy:
     """The holdings that one model's forecasts choose, for other models to be tested on."""
-    returns = backtest.returns
-    deltas, gross = np.zeros(returns.values.shape), np.zeros(len(returns))
-    walk = Walk(model, returns, backtest.plan)
+    walk, by_row = Walk(model, backtest.returns, backtest.plan), {}
     for row in walk:
-        exposures, gross[row] = walk.ask(partial(backtest.holdings.at, row))
-        deltas[row] = exposures.delta
+        by_row[row] = walk.ask(partial(backtest.strategy.at, row))
         advance(1)
-    return Holdings(deltas, gross, returns.logs)
+    return _Chosen(by_row)
 
 
-def _recorder(model: Model, backtest: Backtest) -> Generator[None, None, Record | str]:
+def _recorder(model: Model, backtest: Backtest) -> Generator[None, None, Rolled | str]:
     """Pauses after each period, and returns the record."""
     walk = Walk(model, backtest.returns, backtest.plan)
     lines, missed = [], 0
@@ -96,13 +109,16 @@ def _recorder(model: Model, backtest: Backtest) -> Generator[None, None, Record 
     rows, pnl, gross, probabilities = table[:, :4].T
     var, es = table[:, 4 : 4 + levels], table[:, 4 + levels :]
     notes = tuple(walk.failures), missed, walk.warnings
-    return Record(rows.astype(np.int64), pnl, gross, probabilities, var, es, *notes)
+    return Rolled(rows.astype(np.int64), pnl, gross, probabilities, var, es, *notes)
 
 
 def _line(backtest: Backtest, row: int, forecast: Forecast) -> list[float | None]:
-    exposures, gross = backtest.holdings.at(row, forecast)
+    exposures, gross = backtest.strategy.at(row, forecast)
     period = backtest.returns.values[row : row + backtest.plan.horizon]
-    scored = assess(exposures, backtest.levels, period, forecast)
+    unexplained = getattr(backtest.strategy, "unexplained", None)
+    scored = assess(
+        exposures, backtest.levels, period, forecast, unexplained(row) if unexplained else 0.0
+    )
     if scored is None:
         return []
     var, es = [risk.var for risk in scored.risks], [risk.es for risk in scored.risks]

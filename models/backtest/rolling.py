@@ -8,11 +8,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from models.contract import Day, Fitted, Forecast, Model, Risk
-from models.errors import ModelError
-from models.exposures import Exposures
-from models.returns import Floats, Returns
-from models.schedule import Track, try_fit
+from models.contract import Day, Forecast, Model, Risk
+from models.core.errors import ModelError
+from models.core.exposures import Exposures
+from models.core.repricing import gross_slopes
+from models.core.returns import Floats, Returns
+from models.schedule import Lineup, Schedule, Standing, Stored, try_fit
+
+_ONLY = "the model"
 
 T = TypeVar("T")
 Portfolio = Callable[[int], Exposures]
@@ -89,70 +92,63 @@ class Walk:
 
     def __init__(self, model: Model, returns: Returns, plan: Plan) -> None:
         self._model, self._returns, self._plan = model, returns, plan
-        self._track = Track(model.fit(returns.rows(plan.first - plan.window, plan.first)))
-        self._row = plan.first
+        fitted = model.fit(returns.window(plan.first, plan.window))
+        # A session is a row of the returns.
+        lineup = Lineup(plan.first - 1, 0, False, {_ONLY: Standing(Stored(fitted))})
+        self._schedule = Schedule(lineup, {}, [])
         self._forecast: Forecast | None = None
-        self._sound = True
-        self._spare: tuple[Fitted, int] | None = None
-        self.warnings = self._track.fitted.warnings
+        self.warnings = fitted.warnings
         self.failures: list[str] = []
 
     def __iter__(self) -> Iterator[int]:
-        plan, rows = self._plan, self._plan.rows
-        pending: Fitted | str | None = None
-        for start in rows:
-            while self._row < start:
-                self._close(pending)
-                pending = None
-                # A refit that starts at this close first shapes the forecast after the next.
-                if self._track.refit_due(plan.refit) and self._row < rows[-1]:
-                    window = self._returns.rows(self._row - plan.window, self._row)
-                    pending = try_fit(self._model, window)
+        schedule, plan = self._schedule, self._plan
+        for start in plan.rows:
+            for row in range(schedule.lineup.session + 1, start):
+                refitted = {_ONLY: self._refit(row)} if schedule.lineup.due else {}
+                schedule.close(Day.of(self._returns, row), plan.refit, refitted)
+                self._forecast = None
             yield start
 
     def ask(self, question: Callable[[Forecast], T]) -> T:
-        """Put a question to the period's forecast, or failing that to the last good fit's.
-
-        A portfolio-level model estimates only when it meets the portfolio, so its refit can
-        turn out a failure here.
-        """
+        """Put a question to the period's forecast, or failing that to the last good fit's."""
+        schedule, horizon = self._schedule, self._plan.horizon
+        standing = schedule.lineup.models[_ONLY]
         try:
-            self._forecast = self._forecast or self._track.fitted.forecast(None, self._plan.horizon)
+            if standing.state is None:
+                raise ModelError(standing.failure)
+            self._forecast = self._forecast or standing.state.fitted.forecast(None, horizon)
             return question(self._forecast)
         except ModelError as error:
-            if self._sound:
+            if schedule.mark_unsound(_ONLY):
                 self.failures.append(str(error))
-            self._sound = False
-            if self._spare is None:
+            if not schedule.fallbacks:
                 raise
-        fitted, row = self._spare
-        for values in self._returns.values[row : self._row]:
-            fitted = fitted.step(Day(values))
-        self._spare = fitted, self._row
-        return question(fitted.forecast(None, self._plan.horizon))
+        fallback = schedule.caught_up(schedule.fallbacks[_ONLY], partial(Day.of, self._returns))
+        schedule.fallbacks = {_ONLY: fallback}
+        return question(fallback.state.fitted.forecast(None, horizon))
 
-    def _close(self, refitted: Fitted | str | None) -> None:
-        if isinstance(refitted, str):
-            self.failures.append(refitted)
-            refitted = None
-        elif refitted is not None:
-            if self._sound:
-                self._spare = self._track.fitted, self._row
-            self._sound = True
-        self._track = self._track.close(Day(self._returns.values[self._row]), refitted)
-        self._row += 1
-        self._forecast = None
+    def _refit(self, row: int) -> Standing:
+        """The fit that started at the close before a row."""
+        outcome = try_fit(self._model, self._returns.window(row, self._plan.window))
+        if isinstance(outcome, str):
+            self.failures.append(outcome)
+            return Standing(None, failure=outcome)
+        return Standing(Stored(outcome))
 
 
 def assess(
-    exposures: Exposures, levels: Sequence[float], period: Floats, forecast: Forecast
+    exposures: Exposures,
+    levels: Sequence[float],
+    period: Floats,
+    forecast: Forecast,
+    unexplained: float = 0.0,
 ) -> Scored | None:
     """Set a forecast beside the P&L of holdings left unchanged over the `period`'s returns."""
     closed = np.isnan(period)
     if closed.any():
-        held = exposures.sensitivities().any(axis=0)
+        held = gross_slopes(exposures) > 0
         if held.any() and closed[:, held].all():
             return None
         period = np.where(closed, 0.0, period)
-    pnl = float(exposures.pnl(period.sum(axis=0, keepdims=True), math.inf)[0])
+    pnl = float(exposures.pnl(period.sum(axis=0, keepdims=True), math.inf)[0]) + unexplained
     return Scored(forecast.risk(exposures, levels), pnl, forecast.probability(exposures, pnl))

@@ -15,9 +15,10 @@ from models.backtest.gate import failed_tests
 from models.backtest.result import Outcome
 from models.backtest.shortfall import acerbi_szekely, mcneil_frey
 from models.backtest.simulation import right_model
-from models.returns import Floats
+from models.core.returns import Floats
 
 Score = dict[str, Any]
+NEVER_EXCEEDED = " With no exceedance a pass is weak evidence: a VaR far too high passes too."
 
 
 def score(
@@ -66,7 +67,7 @@ def verdict(score: Score, level: float, unit: str = "day") -> str:
         return f"Fails: {facts}, and those {unit}s could be foreseen from earlier ones or the VaR."
     if score["zone"] != "green":
         return f"Passes, but in the {score['zone']} zone: {facts}."
-    return f"Passes: {facts}."
+    return f"Passes: {facts}.{NEVER_EXCEEDED * (count == 0)}"
 
 
 def _score(

@@ -8,7 +8,7 @@ from scipy.special import gammaincc, stdtr
 
 from models.backtest.coverage import binomial_chances
 from models.backtest.result import Outcome
-from models.returns import Floats
+from models.core.returns import Floats
 
 _MIN_EXCEEDANCES = 3
 _MIN_FOR_BOOTSTRAP = 8

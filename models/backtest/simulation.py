@@ -18,7 +18,7 @@ from models.backtest.coverage import coverage_ratio, markov_ratio
 from models.backtest.duration import MIN_EXCEEDANCES, weibull_ratios
 from models.backtest.dynamic_quantile import SimulatedRegressions
 from models.backtest.result import Outcome
-from models.returns import Floats
+from models.core.returns import Floats
 
 SAMPLES = 1999
 # Very long records get fewer samples, which bounds the time and the memory.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from models.copulas.static import StaticCopula
-from models.returns import Floats
+from models.core.returns import Floats
 
 
 @dataclass(frozen=True)

@@ -10,16 +10,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from models.copulas.drawn import Drawn
 from models.copulas.margins import Margins
+from models.core.repricing import Scenarios
+from models.core.returns import Floats
 from models.covariance.correlation import Correlation
 from models.covariance.dcc import rule_params, shock_paths
 from models.covariance.likelihood import log_density
-from models.draws import power_of_two
+from models.joint.curved import draws_around
 from models.joint.importance import Sampler
 from models.joint.normals import plain_draws
-from models.joint.state import Draws, Frame
-from models.repricing import Scenarios
-from models.returns import Floats
+from models.joint.state import Draws, Placement
+from models.numerics.draws import power_of_two
 from models.volatility.laws import elliptical_margin
 
 _NARROW = 32
@@ -64,11 +66,11 @@ class EllipticalCopula:
             both = 2 * special.stdtr(self.nu + 1, -np.sqrt((self.nu + 1) * (1 - rho) / (1 + rho)))
         return both, both
 
-    def outlook(self, frame: Frame, margins: Margins, count: int) -> "CopulaOutlook":
+    def outlook(self, placement: Placement, margins: Margins, count: int) -> "CopulaOutlook":
         width = len(margins.laws)
         count = count or automatic_draws(width)
         sampler = Sampler(self.correlation.matrix, self.nu, count, singles=width <= _NARROW)
-        return CopulaOutlook(frame, margins, sampler)
+        return CopulaOutlook(placement, margins, sampler)
 
     def paths(self, margins: Margins, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         return residual_paths(self.correlation, self.nu, margins, count, rng)
@@ -92,36 +94,50 @@ def automatic_draws(width: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class CopulaOutlook:
-    """Returns are `frame.centre` + `frame.stretch` × standardized residuals."""
+    """Returns are `placement.centre` + `placement.stretch` × standardized residuals."""
 
-    frame: Frame
+    placement: Placement
     margins: Margins
     sampler: Sampler
 
     def covariance(self) -> Floats:
         """The volatilities with the copula's correlations, which are close to the returns' own."""
-        return self.sampler.correlation * np.outer(self.frame.stretch, self.frame.stretch)
+        return self.sampler.correlation * np.outer(self.placement.stretch, self.placement.stretch)
 
     def plain(self) -> Floats:
         scores = plain_draws(self.sampler.correlation, self.sampler.nu).T.copy()
         return self._returns(scores, np.arange(len(scores)))
 
     def draws(self, slopes: Floats, held: np.ndarray) -> Draws:
-        sampler, slopes, rows = self.sampler, slopes * self.frame.stretch, held
+        sampler, slopes, rows = self.sampler, slopes * self.placement.stretch, held
         if len(held) <= _NARROW < len(slopes):
             # A small portfolio in a wide book is drawn as a narrow book, and can afford more draws.
             count = sampler.count * min(power_of_two(len(slopes) / 64), 8)
             own = sampler.correlation[np.ix_(held, held)]
             sampler = Sampler(own, sampler.nu, count, singles=True, pool=_NARROW)
             slopes, rows = slopes[held], np.arange(len(held))
+        if not sampler.singles:
+            parts, weights = sampler.aimed_in_parts(slopes, held)
+            table = self.margins.table(sampler.nu)
+            return Draws(Drawn(parts, sampler.count, table, held, self.placement), weights, held)
         scores, weights = sampler.aimed(slopes, rows)
-        return Draws(Scenarios(self._returns(scores, held), self.frame.logs[held]), weights, held)
+        return Draws(
+            Scenarios(self._returns(scores, held), self.placement.logs[held]), weights, held
+        )
+
+    def around(self, slopes: Floats, bends: Floats, held: np.ndarray) -> Draws:
+        sampler, sizes = self.sampler, self.placement.stretch
+        shape = (slopes * sizes)[held], (bends * sizes**2)[held]
+        own = sampler.correlation[np.ix_(held, held)]
+        scores, weights = draws_around(own, sampler.nu, sampler.count, *shape)
+        scenarios = Scenarios(self._returns(scores, held), self.placement.logs[held])
+        return Draws(scenarios, weights, held)
 
     def linear(self, slopes: Floats) -> None:
         return None
 
     def _returns(self, scores: Floats, rows: np.ndarray) -> Floats:
-        frame = self.frame
+        placement = self.placement
         return self.margins.from_scores(
-            scores, self.sampler.nu, rows, frame.centre, frame.stretch
+            scores, self.sampler.nu, rows, placement.centre, placement.stretch
         ).T

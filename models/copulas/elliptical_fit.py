@@ -7,16 +7,16 @@ import numpy as np
 from scipy import special
 
 from models.copulas.elliptical import EllipticalCopula
+from models.core.errors import ModelError
+from models.core.returns import Floats
 from models.covariance.correlation import Correlation, Rule
 from models.covariance.dcc import walk
 from models.covariance.estimation import TAIL, Form, TargetedLikelihood
 from models.covariance.gaps import Gaps, second_moment, shrinkage
 from models.covariance.likelihood import log_density
-from models.errors import ModelError
 from models.joint.model import Joined
 from models.joint.normals import correlation_of
 from models.optimizer import ROUGH, differenced, minimize
-from models.returns import Floats
 from models.volatility.fit import MAX_NU, MIN_NU
 from models.volatility.laws import StudentT, elliptical_margin
 

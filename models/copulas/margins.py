@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from models.compiled import kernel
-from models.memo import Memo
-from models.returns import Floats
+from models.copulas.side_by_side import SideBySide
+from models.core.memo import Memo
+from models.core.returns import Floats
+from models.numerics.compiled import kernel
 from models.tails.semiparametric import SemiParametric
 from models.volatility.laws import Law, elliptical_margin, tabulated_ppf
 
 EDGE = 1e-5
 """A probability transform stays this far from 0 and 1, even past a fitted tail's end point."""
 
-_CELLS = 512
-_KNEE = 3.0  # the table is even in x/(_KNEE + |x|), so that it reaches far into a t's tails
+_CELLS, KNEE = 512, 3.0
+MIDDLE, REACH, LAST = _CELLS / 2, _CELLS / 2 / (1 - 1 / _CELLS), _CELLS - 1e-9
+"""A score x is at MIDDLE + REACH·x/(KNEE + |x|) in the table, which reaches far into the tails."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +39,17 @@ class Margins:
         ]
         return np.array(shapes).T >= 1 if np.max(shapes) >= 1 else None
 
+    @cached_property
+    def _side_by_side(self) -> SideBySide | None:
+        spliced = [law for law in self.laws if isinstance(law, SemiParametric)]
+        return SideBySide(spliced) if 1 < len(spliced) == len(self.laws) else None
+
     def transforms(self, z: Floats) -> Floats:
         """The probability transforms of residuals, with the factors along the last axis."""
-        u = np.stack([law.cdf(z[..., i]) for i, law in enumerate(self.laws)], axis=-1)
+        if z.ndim == 1 and self._side_by_side is not None:
+            u = self._side_by_side.cdf(z)
+        else:
+            u = np.stack([law.cdf(z[..., i]) for i, law in enumerate(self.laws)], axis=-1)
         return np.where(np.isnan(z), np.nan, np.clip(u, EDGE, 1 - EDGE))
 
     def residuals(self, u: Floats) -> Floats:
@@ -50,25 +60,28 @@ class Margins:
         self, scores: Floats, nu: float, rows: np.ndarray, centre: Floats, scale: Floats
     ) -> Floats:
         """Turn normal or t scores of the factors `rows` into centre + scale × z, in place."""
-        _look_up(scores, self.memo.get(nu, lambda: self._table(nu)), rows, centre, scale)
+        _look_up(scores, self.table(nu), rows, centre, scale)
         return scores
+
+    def table(self, nu: float) -> Floats:
+        """Each factor's (rows) residual at each place of a score."""
+        return self.memo.get(nu, lambda: self._table(nu))
 
     def _table(self, nu: float) -> Floats:
         place = np.linspace(-1, 1, _CELLS + 1) * (1 - 1 / _CELLS)
-        scores = _KNEE * place / (1 - np.abs(place))
+        scores = KNEE * place / (1 - np.abs(place))
         u = np.clip(elliptical_margin(nu).cdf(scores), 1e-13, 1 - 1e-13)
         return np.array([law.ppf(u) for law in self.laws])
 
 
 @kernel
 def _look_up(scores: Floats, table: Floats, rows: Any, centre: Floats, scale: Floats) -> None:
-    half = _CELLS / 2
     for i in range(len(rows)):
-        row, values = rows[i], scores[i]
+        values, quantiles = scores[i], table[rows[i]]
+        shift, stretch = centre[rows[i]], scale[rows[i]]
         for k in range(len(values)):
-            place = half + half / (1 - 1 / _CELLS) * values[k] / (_KNEE + abs(values[k]))
-            values[k] = min(max(place, 0.0), _CELLS - 1e-9)
-        quantiles, shift, stretch = table[row], centre[row], scale[row]
+            place = MIDDLE + REACH * values[k] / (KNEE + abs(values[k]))
+            values[k] = min(max(place, 0.0), LAST)
         for k in range(len(values)):
             cell = np.uint32(values[k])
             low, high = quantiles[cell], quantiles[cell + np.uint32(1)]

@@ -16,12 +16,12 @@ from models.copulas.gumbel import Gumbel
 from models.copulas.margins import Margins
 from models.copulas.sjc import JoeClayton
 from models.copulas.static import StaticCopula
+from models.core.errors import ModelError
+from models.core.returns import Floats
 from models.covariance.dcc import warn_of_shrinkage
-from models.draws import power_of_two
-from models.errors import ModelError
 from models.joint.model import Filtered, Joined, JointModel
-from models.joint.state import Frame, Outlook
-from models.returns import Floats
+from models.joint.state import Outlook, Placement
+from models.numerics.draws import power_of_two
 from models.tails.empirical import Empirical
 from models.tails.semiparametric import SemiParametric, tail_share
 from models.volatility.fit import SeriesFit, stacked
@@ -51,10 +51,10 @@ class CopulaState:
             copula = copula.step(self.margins.transforms(e / np.sqrt(self.variances.h)), rest)
         return replace(self, variances=self.variances.step(e, rest), copula=copula)
 
-    def outlook(self, frame: Frame, names: Sequence[str]) -> Outlook:
+    def outlook(self, placement: Placement, names: Sequence[str]) -> Outlook:
         self.variances.check(names)
-        frame = replace(frame, stretch=frame.stretch * np.sqrt(self.variances.h))
-        return self.copula.outlook(frame, self.margins, self.draws)
+        placement = replace(placement, stretch=placement.stretch * np.sqrt(self.variances.h))
+        return self.copula.outlook(placement, self.margins, self.draws)
 
     def paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         return self.variances.paths(self.copula.paths(self.margins, count, rng))
@@ -82,6 +82,9 @@ class CopulaGarch(JointModel):
         """The draws for each forecast, or 0 for the copula to choose."""
         return power_of_two(self.draws) if isinstance(self.draws, int) else 0
 
+    def variances(self, fits: Sequence[SeriesFit]) -> Variances:
+        return stacked(fits)
+
     def join(self, margins: Filtered) -> Joined[CopulaState]:
         width = len(margins.names)
         count = self.draw_count(width)
@@ -98,7 +101,7 @@ class CopulaGarch(JointModel):
             warn_of_shrinkage(margins)
         else:
             margins.warnings.extend(_misfits(u, margins.names, best.state.family))
-        state = CopulaState(stacked(margins.fits), laws, best.state, count)
+        state = CopulaState(self.variances(margins.fits), laws, best.state, count)
         own = sum(fit.loglik for fit in margins.fits)
         # The copula's fit becomes the whole model's.
         return replace(

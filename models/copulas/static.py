@@ -11,15 +11,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from models import draws
 from models.copulas.margins import Margins
-from models.errors import ModelError
+from models.core.errors import ModelError
+from models.core.repricing import Scenarios
+from models.core.returns import Floats
 from models.joint.model import Joined
 from models.joint.normals import plain_count
-from models.joint.state import Draws, Frame
+from models.joint.state import Draws, Placement
+from models.numerics import draws
 from models.optimizer import ROUGH, differenced, minimize
-from models.repricing import Scenarios
-from models.returns import Floats
 
 _PUSH = 4.0
 _BLOCK = 2**15  # draws transformed at a time, to bound the memory
@@ -55,14 +55,14 @@ class StaticCopula:
     def pair_density(self, u: Floats, pair: tuple[int, int]) -> Floats:
         return self.logpdf(u)
 
-    def outlook(self, frame: Frame, margins: Margins, count: int) -> "StaticOutlook":
+    def outlook(self, placement: Placement, margins: Margins, count: int) -> "StaticOutlook":
         width = len(margins.laws)
         # These draws are not aimed at a portfolio, so an error under 0.5% takes many.
         enough = (
             2**15 if self.common == 0 else 2**17 if width == 2 else 2**18 if width <= 8 else 2**19
         )
         enough = enough if width <= 20 else draws.power_of_two(2**22 / width)
-        return StaticOutlook(frame, margins, self, count or enough)
+        return StaticOutlook(placement, margins, self, count or enough)
 
     def paths(self, margins: Margins, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         while True:
@@ -119,9 +119,9 @@ class StaticCopula:
 
 @dataclass(frozen=True, eq=False)
 class StaticOutlook:
-    """Returns are `frame.centre` + `frame.stretch` × residuals, drawn once for all portfolios."""
+    """Returns are the placement's centre + stretch × residuals, drawn once for all portfolios."""
 
-    frame: Frame
+    placement: Placement
     margins: Margins
     copula: StaticCopula
     count: int
@@ -131,13 +131,18 @@ class StaticOutlook:
         width = len(self.margins.laws)
         found = np.atleast_2d(np.corrcoef(self._plain, rowvar=False))
         rho = (found.sum() - width) / max(width * (width - 1), 1)
-        return (rho + (1 - rho) * np.eye(width)) * np.outer(self.frame.stretch, self.frame.stretch)
+        return (rho + (1 - rho) * np.eye(width)) * np.outer(
+            self.placement.stretch, self.placement.stretch
+        )
 
     def plain(self) -> Floats:
-        return self.frame.centre + self.frame.stretch * self._plain
+        return self.placement.centre + self.placement.stretch * self._plain
 
     def draws(self, slopes: Floats, held: np.ndarray) -> Draws:
         return self._draws
+
+    def around(self, slopes: Floats, bends: Floats, held: np.ndarray) -> Draws:
+        return self.draws(slopes, held)
 
     def linear(self, slopes: Floats) -> None:
         return None
@@ -155,9 +160,9 @@ class StaticOutlook:
     @cached_property
     def _draws(self) -> Draws:
         z, weights = self.margins.memo.get((self.copula, self.count, draws.SEED), self._pushed)
-        returns = z * self.frame.stretch
-        returns += self.frame.centre
-        return Draws(Scenarios(returns, self.frame.logs), weights, np.arange(z.shape[1]))
+        returns = z * self.placement.stretch
+        returns += self.placement.centre
+        return Draws(Scenarios(returns, self.placement.logs), weights, np.arange(z.shape[1]))
 
     def _pushed(self) -> tuple[Floats, Floats]:
         common, width = self.copula.common, len(self.margins.laws)

@@ -12,10 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
+from models.core.returns import Floats
 from models.covariance import kernel
 from models.covariance.gaps import Gaps, day_products
 from models.joint.normals import correlation_of, root
-from models.returns import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,16 +9,16 @@ from itertools import repeat
 import numpy as np
 
 from models.contract import Estimates
+from models.core.errors import ModelError
+from models.core.returns import Floats
 from models.covariance.correlation import Correlation, Rule
 from models.covariance.estimation import Form, TargetedLikelihood
 from models.covariance.gaps import shrinkage
 from models.covariance.likelihood import log_density
-from models.errors import ModelError
 from models.joint.elliptical import EllipticalOutlook
 from models.joint.model import Filtered, Joined, JointModel
 from models.joint.normals import random_stretch
-from models.joint.state import Frame, Outlook
-from models.returns import Floats
+from models.joint.state import Outlook, Placement
 from models.volatility.fit import stacked
 from models.volatility.variances import Variances
 
@@ -36,10 +36,12 @@ class DccState:
         correlation = self.correlation.step(e / np.sqrt(self.variances.h), rest)
         return replace(self, variances=self.variances.step(e, rest), correlation=correlation)
 
-    def outlook(self, frame: Frame, names: Sequence[str]) -> Outlook:
+    def outlook(self, placement: Placement, names: Sequence[str]) -> Outlook:
         self.variances.check(names)
         sizes = np.sqrt(self.variances.h)
-        return EllipticalOutlook(frame, self.correlation.matrix * np.outer(sizes, sizes), self.nu)
+        return EllipticalOutlook(
+            placement, self.correlation.matrix * np.outer(sizes, sizes), self.nu
+        )
 
     def paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         return self.variances.paths(shock_paths(self.correlation, self.nu, count, rng))

@@ -6,20 +6,22 @@ of Q̄⁻¹N̄. Between their bounds the intercept is positive semi-definite.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
+from models.core.errors import ModelError
+from models.core.memo import Memo
+from models.core.returns import Floats
 from models.covariance import kernel
 from models.covariance.correlation import Rule
 from models.covariance.gaps import Gaps, second_moment, shrinkage
 from models.covariance.likelihood import Coefficients, PathLikelihood
-from models.errors import ModelError
+from models.covariance.running import Days, RunningLikelihood
 from models.joint.normals import correlation_of
-from models.memo import Memo
-from models.optimizer import EXACT, ROUGH, minimize
-from models.returns import Floats
+from models.optimizer import EXACT, ROUGH, Optimum, minimize
 from models.volatility.fit import MAX_NU, MIN_NU
 from models.volatility.laws import StudentT
 
@@ -65,12 +67,8 @@ class TargetedLikelihood:
         self.falls = self._falls(z, self.gaps)
         mean = correlation_of(self.target) if form.corrected else self.target
         self.reach = 1.0 if self.falls is None else _reach(mean, self.falls)
-        groups = _groups(z.shape[1], form)
-        self.path = PathLikelihood(np.isnan(z), groups, form.correlations, scores is not None)
         self._samples: Memo[Sample] = Memo(2)
-        self._shift: Floats | float = 0.0
-        if shrinkage(*z.shape) and not form.composite:
-            self._shift = self.path.packed(self.target) - self._products(z).mean(axis=0)
+        self._runs: Memo[Days] = Memo(1)
         moves = float(form.dynamic and (z.shape[1] > 1 or not form.correlations))
         self.lower = np.array([0, 0, form.integrated, form.student / MAX_NU], dtype=float)
         self.upper = np.array(
@@ -78,6 +76,11 @@ class TargetedLikelihood:
         )
         if form.integrated:
             self.lower[NEWS], self.upper[MEMORY] = 1e-4 * moves, 1.0
+
+    @cached_property
+    def path(self) -> PathLikelihood:
+        groups, moving = _groups(self.z.shape[1], self.form), self.scores is not None
+        return PathLikelihood(np.isnan(self.z), groups, self.form.correlations, moving)
 
     def coefficients(self, x: Floats) -> tuple[float, float, float, float]:
         """a, g, b and ν."""
@@ -114,37 +117,28 @@ class TargetedLikelihood:
 
     def objective(self, x: Floats) -> tuple[float, Floats]:
         """Minus the mean log-likelihood, and its gradient."""
-        value, gradient = self.value(x), np.zeros(4)
+        a, _, _, nu = self.coefficients(x)
+        value, slopes = self._run(x).at(nu) if self._running else self._along_path(x)
+        gradient = np.zeros(4)
         if math.isinf(value):
             return value, gradient
-        a, _, b, nu = self.coefficients(x)
-        sample = self.sample(nu)
-        decay = np.full((1, len(sample.target)), b)
-        slopes, by_tail = self.path.slopes(sample.s, sample.n, decay, nu)
-        by_c = slopes[0, 0]
-        by_a, by_g, by_b = slopes[1:, 0].sum(axis=1)
-        by_a, by_b = by_a - by_c @ sample.target, by_b - by_c @ sample.target
-        by_g = (by_g - by_c @ sample.falls) / self.reach
+        by_a, by_g, by_b, by_tail = slopes
         through = by_b * x[MEMORY]
-        gradient -= by_a - through, by_g - through, by_b * (1 - a - x[FALLS]), by_tail
+        gradient -= by_a - through, by_g / self.reach - through, by_b * (1 - a - x[FALLS]), by_tail
         if not (a or x[FALLS]):
             # b then does nothing, and the optimizer would chase the rounding in its slope.
             gradient[MEMORY] = 0.0
         for i in self._by_differences:
-            # One-sided and inward, since each costs a pass over every day's shocks.
-            move = np.eye(4)[i] * math.copysign(3e-7, self.lower[i] + self.upper[i] - 2 * x[i])
-            if i == TAIL:
-                gradient[i] -= self._through_scores(x, 1 / (x[i] + move[i]), by_c) / move[i]
-            else:
+            if i != TAIL:
+                move = self._nudge(x, i)
                 gradient[i] = (self.value(x + move) - value) / move[i]
         return value, gradient
 
     def maximize(self) -> Floats:
-        tolerance = ROUGH if self._by_differences else EXACT
         news = 0.02 if self.form.correlations else 0.05
         best = None
         for start in (news, news / 4, 0.98), (0.004, 0.0, 0.997), (0.05, 0.0, 0.6):
-            found = minimize(self.objective, (*start, 0.125), self.lower, self.upper, tolerance)
+            found = self._climb(np.array([*start, 0.125]))
             if found.converged and (best is None or found.value < best.value - 1e-9):
                 best = found
             # With no response to news the likelihood is flat in b, and may hide a better optimum.
@@ -175,6 +169,73 @@ class TargetedLikelihood:
         """The coordinates that move the shocks themselves, which the backward pass holds fixed."""
         moving = [NEWS, FALLS, MEMORY] if self.form.corrected else [TAIL] if self.scores else []
         return [i for i in moving if self.lower[i] < self.upper[i]]
+
+    @cached_property
+    def _running(self) -> RunningLikelihood | None:
+        """The quicker way to the objective, for the forms that it serves."""
+        form, z = self.form, self.z
+        if self.scores or form.corrected or form.composite or not form.correlations:
+            return None
+        target = self.target
+        if not shrinkage(*z.shape):
+            target = self.gaps.sums(z, np.full(len(z), 1 / len(z))) + self.nugget * np.eye(len(z.T))
+        return RunningLikelihood(z, self.gaps, target, self.falls, self.nugget)
+
+    def _run(self, x: Floats) -> Days:
+        running, rule = self._running, self.coefficients(x)[:3]
+        assert running is not None
+        return self._runs.get(rule, lambda: running.days(*rule))
+
+    def _climb(self, start: Floats) -> Optimum:
+        """Where one run serves every ν, each step takes the best ν, and so fewer are needed."""
+        lower, upper, tail = self.lower, self.upper, start[TAIL:]
+        if not (self._running and self.form.student):
+            tolerance = ROUGH if self._by_differences else EXACT
+            return minimize(self.objective, start, lower, upper, tolerance)
+
+        def with_tail(x: Floats) -> Floats:
+            days = self._run(np.append(x, tail))
+
+            def objective(at: Floats) -> tuple[float, Floats]:
+                value, slope = days.in_tail(1 / at[0])
+                return value, np.array([-slope])
+
+            tail[:] = minimize(objective, tail, lower[TAIL:], upper[TAIL:]).x
+            return np.append(x, tail)
+
+        def profile(x: Floats) -> tuple[float, Floats]:
+            value, gradient = self.objective(with_tail(x))
+            return value, gradient[:TAIL]
+
+        found = minimize(profile, start[:TAIL], lower[:TAIL], upper[:TAIL])
+        return replace(found, x=with_tail(found.x))
+
+    @cached_property
+    def _shift(self) -> Floats | float:
+        """What shrinking adds to the mean of the products."""
+        if self.form.composite or not shrinkage(*self.z.shape):
+            return 0.0
+        return self.path.packed(self.target) - self._products(self.z).mean(axis=0)
+
+    def _along_path(self, x: Floats) -> tuple[float, tuple[float, ...]]:
+        """As `Days.at`, for any form."""
+        if math.isinf(value := self.value(x)):
+            return value, ()
+        _, _, b, nu = self.coefficients(x)
+        sample = self.sample(nu)
+        decay = np.full((1, len(sample.target)), b)
+        slopes, by_tail = self.path.slopes(sample.s, sample.n, decay, nu)
+        by_c = slopes[0, 0]
+        by_a, by_g, by_b = slopes[1:, 0].sum(axis=1)
+        if TAIL in self._by_differences:
+            move = self._nudge(x, TAIL)[TAIL]
+            by_tail += self._through_scores(x, 1 / (x[TAIL] + move), by_c) / move
+        through = by_c @ sample.target
+        return value, (by_a - through, by_g - by_c @ sample.falls, by_b - through, by_tail)
+
+    def _nudge(self, x: Floats, i: int) -> Floats:
+        """For a difference: one-sided and inward, since each costs a pass over every day."""
+        return np.eye(4)[i] * math.copysign(3e-7, self.lower[i] + self.upper[i] - 2 * x[i])
 
     def _through_scores(self, x: Floats, other_nu: float, by_c: Floats) -> float:
         """The change in the mean log-likelihood when the scores are those of a nearby ν."""

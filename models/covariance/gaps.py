@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from models.core.returns import Floats
 from models.covariance import kernel
 from models.joint.normals import correlation_of
-from models.returns import Floats
 from models.volatility.shocks import negative_products
 
 NUGGET = 1e-6

@@ -7,16 +7,20 @@ each element is a linear map. The gradient comes from one backward pass.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from models.compiled import kernel
-from models.returns import Floats
+from models.core.returns import Floats
+from models.numerics.compiled import in_place, kernel
+from models.numerics.lanes import LANES, gather, get, put, root, rows, scatter, spread, where_less
 
-_LANES = 64  # matrices that are inverted side by side, so that the loops use vector instructions
+_PIVOTS = 4  # swept in one pass over a matrix, which is too large for the nearest cache
+
+Workspace = tuple[Floats, Floats, Floats]
 
 
-@kernel
+@in_place
 def products(x: Floats, first: np.ndarray, second: np.ndarray, out: Floats) -> None:
     """Fill in each day's elements `first`, `second` of xx′."""
     for t in range(len(x)):
@@ -24,7 +28,7 @@ def products(x: Floats, first: np.ndarray, second: np.ndarray, out: Floats) -> N
             out[t, e] = x[t, np.uint64(first[e])] * x[t, np.uint64(second[e])]
 
 
-@kernel
+@in_place
 def _add_mapped(coefficient: Floats, source: Floats, t: int, out: Floats, row: int) -> None:
     if len(coefficient) == 1:
         for e in range(out.shape[1]):
@@ -35,7 +39,7 @@ def _add_mapped(coefficient: Floats, source: Floats, t: int, out: Floats, row: i
             out[row, e] += coefficient[f, e] * source[t, f]
 
 
-@kernel
+@in_place
 def _add_gradient(later: Floats, source: Floats, t: int, out: Floats) -> None:
     if len(out) == 1:
         for e in range(out.shape[1]):
@@ -46,7 +50,7 @@ def _add_gradient(later: Floats, source: Floats, t: int, out: Floats) -> None:
             out[f, e] += later[t + 1, e] * source[t, f]
 
 
-@kernel
+@in_place
 def forward(
     c: Floats, a: Floats, g: Floats, b: Floats, s: Floats, n: Floats, h: Floats, held: Floats
 ) -> None:
@@ -71,7 +75,7 @@ def forward(
                 h[t + 1, own] = h[t, own]
 
 
-@kernel
+@in_place
 def backward(
     b_transposed: Floats, s: Floats, n: Floats, h: Floats, held: Floats, by_h: Floats, out: Floats
 ) -> None:
@@ -102,94 +106,126 @@ def backward(
         _add_mapped(b_transposed, by_h, t + 1, by_h, t)
 
 
-@kernel
-def _invert(matrices: Floats, width: int, roots: Floats, column: Floats) -> None:
-    """Sweep each lane's matrix into minus its inverse, multiplying `roots` by √determinant."""
-    lanes = matrices.shape[1]
+@in_place
+def _sweep(matrices: Floats, width: int, columns: Floats) -> Any:
+    """Turn each lane's [[H, x], [x′, 0]] into [[−H⁻¹, H⁻¹x], [x′H⁻¹, −x′H⁻¹x]]. Returns √|H|.
+
+    `columns` has, for each row, its elements in the pivots' columns; and last, 1 ÷ each pivot.
+    """
+    roots, zero, inverses = spread(1.0), spread(0.0), _PIVOTS * (width + 1)
     for k in range(width):
-        for i in range(width):
-            e = max(i, k) * (max(i, k) + 1) // 2 + min(i, k)
-            for lane in range(lanes):
-                column[i, lane] = matrices[e, lane]
-                matrices[e, lane] = 0.0
-        for lane in range(lanes):
-            roots[lane] *= math.sqrt(column[k, lane])
-            column[width, lane] = 1 / column[k, lane]
-            column[k, lane] = -1.0
+        slot, own = k % _PIVOTS, _PIVOTS * k
+        # The pivots that still wait for their pass are applied to this column alone.
+        a = get(columns, own) * get(columns, inverses)
+        b = get(columns, own + 1) * get(columns, inverses + 1)
+        c = get(columns, own + 2) * get(columns, inverses + 2)
+        e = k * (k + 1) // 2
+        for i in range(width + 1):
+            at, value = _PIVOTS * i, get(matrices, e)
+            if slot:
+                value -= a * get(columns, at) + b * get(columns, at + 1) + c * get(columns, at + 2)
+            put(columns, at + slot, value)
+            put(matrices, e, zero)
+            e += 1 if i < k else i + 1
+        pivot = get(columns, own + slot)
+        roots *= root(pivot)
+        for each in range(_PIVOTS):
+            put(columns, own + each, zero)
+        put(columns, own + slot, spread(-1.0))
+        put(columns, inverses + slot, 1.0 / pivot)
+        if slot < _PIVOTS - 1 and k < width - 1:
+            continue
         e = 0
-        for i in range(width):
-            for lane in range(lanes):
-                column[width + 1, lane] = column[i, lane] * column[width, lane]
-            for j in range(i + 1):
-                for lane in range(lanes):
-                    matrices[e, lane] -= column[width + 1, lane] * column[j, lane]
+        for i in range(width + 1):
+            a = get(columns, _PIVOTS * i) * get(columns, inverses)
+            b = get(columns, _PIVOTS * i + 1) * get(columns, inverses + 1)
+            c = get(columns, _PIVOTS * i + 2) * get(columns, inverses + 2)
+            d = get(columns, _PIVOTS * i + 3) * get(columns, inverses + 3)
+            for at in range(0, _PIVOTS * i + 1, _PIVOTS):
+                early = a * get(columns, at) + b * get(columns, at + 1)
+                late = c * get(columns, at + 2) + d * get(columns, at + 3)
+                put(matrices, e, get(matrices, e) - (early + late))
                 e += 1
+        for each in range(_PIVOTS):
+            put(columns, inverses + each, zero)
+    return roots
 
 
-@kernel
+def workspace(width: int) -> Workspace:
+    """What `density` works in. It serves one call, since it may be left with NaNs."""
+    return rows((width + 1) * (width + 2) // 2), rows(_PIVOTS * (width + 2)), rows(2 * width)
+
+
+@in_place
+def lanes_density(work: Workspace, counts: Any, nu: float, rescale: bool) -> tuple[Any, Any]:
+    """√|H| and x′H⁻¹x, from each lane's H and then x in the first array of `work`.
+
+    The derivatives of the log density take their places. See `density`.
+    """
+    matrices, columns, sides = work
+    width = len(sides) // 2
+    border, e = len(matrices) - width - 1, 0
+    for i in range(width):
+        value, scale = get(matrices, border + i), spread(1.0)
+        if rescale:
+            scale = 1.0 / root(get(matrices, e + i))
+        scale = where_less(value, math.inf, scale, 0.0)
+        put(sides, i, scale)
+        for j in range(i + 1):
+            put(matrices, e, get(matrices, e) * scale * get(sides, j))
+            e += 1
+        put(matrices, e - 1, where_less(value, math.inf, get(matrices, e - 1), 1.0))
+        value = where_less(value, math.inf, value, 0.0)
+        put(sides, width + i, value)
+        put(matrices, border + i, value)
+    put(matrices, border + width, spread(0.0))
+    roots = _sweep(matrices, width, columns)
+    square, weight = 0.0 - get(matrices, border + width), spread(1.0)
+    if nu:
+        weight = (nu + counts) / (nu - 2 + square)
+    for i in range(width - 1, -1, -1):
+        pull, scale, e = weight * get(matrices, border + i), get(sides, i), i * (i + 1) // 2
+        own = get(matrices, e + i) + pull * get(matrices, border + i)
+        if rescale:
+            own += 1.0 - pull * get(sides, width + i)
+        put(matrices, e + i, 0.5 * own * scale * scale)
+        put(matrices, border + i, 0.0 - pull)
+        for j in range(i):
+            slope = get(matrices, e + j) + pull * get(matrices, border + j)
+            put(matrices, e + j, slope * scale * get(sides, j))
+    return roots, square
+
+
+@in_place
 def density(
-    h: Floats, x: Floats, counts: Floats, nu: float, rescale: bool, out: Floats, by_h: Floats
+    h: Floats,
+    x: Floats,
+    counts: Floats,
+    nu: float,
+    rescale: bool,
+    out: Floats,
+    by_h: Floats,
+    work: Workspace,
 ) -> None:
     """For each row of h and column of x: √|H| and x′H⁻¹x in `out`, and the derivative in h.
 
-    x is NaN where closed, and `counts` has how many are open. The density is a t's with variance
-    H, or a normal's for ν = 0. With `rescale`, H is first scaled to a correlation matrix. Any
-    further rows of `out` get the derivative in x.
+    x is NaN where closed, and the column `counts` has how many are open. The density is a t's with
+    variance H, or a normal's for ν = 0. With `rescale`, H is first scaled to a correlation matrix.
+    Any further rows of `out` get the derivative in x.
     """
-    width, total = x.shape
-    lanes = min(_LANES, total)
-    matrices, column = np.zeros((h.shape[1], lanes)), np.zeros((width + 2, lanes))
-    scales, y, u = np.zeros((width, lanes)), np.zeros((width, lanes)), np.zeros((width, lanes))
-    roots, square, weight = np.zeros(lanes), np.zeros(lanes), np.zeros(lanes)
-    for start in range(0, total, lanes):
-        first = np.uint64(min(start, total - lanes))
-        for lane in range(np.uint64(lanes)):
-            for e in range(h.shape[1]):
-                matrices[e, lane] = h[first + lane, e]
-        for i in range(width):
-            for lane in range(np.uint64(lanes)):
-                value = x[i, first + lane]
-                scale = 1 / math.sqrt(matrices[i * (i + 3) // 2, lane]) if rescale else 1.0
-                scales[i, lane] = scale if value == value else 0.0
-                y[i, lane] = value if value == value else 0.0
-                u[i, lane] = 0.0
-        e = 0
-        for i in range(width):
-            for j in range(i + 1):
-                for lane in range(lanes):
-                    matrices[e, lane] *= scales[i, lane] * scales[j, lane]
-                e += 1
-            for lane in range(lanes):
-                matrices[e - 1, lane] += 1.0 if scales[i, lane] == 0 else 0.0
-        for lane in range(lanes):
-            roots[lane], square[lane] = 1.0, 0.0
-        _invert(matrices, width, roots, column)
-        for i in range(width):
-            for j in range(width):
-                e = max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
-                for lane in range(lanes):
-                    u[i, lane] -= matrices[e, lane] * y[j, lane]
-            for lane in range(lanes):
-                square[lane] += u[i, lane] * y[i, lane]
-        for lane in range(np.uint64(lanes)):
-            out[0, first + lane], out[1, first + lane] = roots[lane], square[lane]
-            weight[lane] = (nu + counts[first + lane]) / (nu - 2 + square[lane]) if nu else 1.0
+    matrices, border, shocks, found = work[0], h.shape[1], x.T, out.T
+    for first in range(0, len(h), LANES):
+        for e in range(border):
+            put(matrices, e, gather(h, first, e))
+        for i in range(len(x)):
+            put(matrices, border + i, gather(shocks, first, i))
+        roots, square = lanes_density(work, gather(counts, first, 0), nu, rescale)
+        scatter(found, first, 0, roots)
+        scatter(found, first, 1, square)
         for i in range(len(out) - 2):
-            for lane in range(np.uint64(lanes)):
-                out[2 + i, first + lane] = -weight[lane] * u[i, lane]
-        e = 0
-        for i in range(width):
-            for j in range(i + 1):
-                for lane in range(lanes):
-                    matrices[e, lane] += weight[lane] * u[i, lane] * u[j, lane]
-                    matrices[e, lane] *= scales[i, lane] * scales[j, lane]
-                e += 1
-            for lane in range(lanes):
-                through = (1 - weight[lane] * u[i, lane] * y[i, lane]) * scales[i, lane] ** 2
-                matrices[e - 1, lane] = (matrices[e - 1, lane] + (through if rescale else 0.0)) / 2
-        for lane in range(np.uint64(lanes)):
-            for e in range(h.shape[1]):
-                by_h[first + lane, e] = matrices[e, lane]
+            scatter(found, first, 2 + i, get(matrices, border + i))
+        for e in range(border):
+            scatter(by_h, first, e, get(matrices, e))
 
 
 @kernel

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
+from models.core.returns import Floats
 from models.covariance import kernel
-from models.returns import Floats
 
 Coefficients = tuple[Floats, Floats, Floats, Floats]
 """c, a, g and b, as `kernel.forward` takes them."""
@@ -47,7 +47,7 @@ class PathLikelihood:
         self.first, self.second = groups[:, rows].ravel(), groups[:, columns].ravel()
         self.counts = (~missing)[:, groups].sum(axis=2).ravel()
         self.h = np.empty((len(missing) + 1, len(self.first)))
-        self._counts = self.counts.astype(float)
+        self._counts = self.counts.astype(float)[:, None]
         self._by_h = np.empty((len(missing), len(self.first)))
         self._out = np.empty((2 + moving * groups.shape[1], len(self.counts)))
         self._held = np.zeros((len(missing), 0)) if correlations else missing.astype(float, "C")
@@ -69,7 +69,8 @@ class PathLikelihood:
         shape = len(self.counts), -1
         h, by_h = self.h[:-1].reshape(shape), self._by_h.reshape(shape)
         tail = 0.0 if math.isinf(nu) else nu
-        kernel.density(h, x, self._counts, tail, self.correlations, self._out, by_h)
+        work = kernel.workspace(len(x))
+        kernel.density(h, x, self._counts, tail, self.correlations, self._out, by_h, work)
         found = log_density(np.log(self._out[0]), self._out[1], self.counts, nu)
         return found.reshape(len(s), -1).mean(axis=1)
 

@@ -14,12 +14,12 @@ from functools import cached_property
 import numpy as np
 
 from models.contract import Estimates
+from models.core.returns import Floats
 from models.covariance import kernel
 from models.covariance.gaps import day_products
 from models.joint.elliptical import EllipticalOutlook
 from models.joint.normals import random_stretch
-from models.joint.state import Frame, Outlook
-from models.returns import Floats
+from models.joint.state import Outlook, Placement
 
 _PATH_NUMBERS = 2**21
 
@@ -76,9 +76,9 @@ class MatrixState:
         kernel.forward(rule.c, rule.a, rule.g, rule.b, s, n, h, np.isnan(e)[None].astype(float))
         return replace(self, h=h[1].copy())
 
-    def outlook(self, frame: Frame, names: Sequence[str]) -> Outlook:
+    def outlook(self, placement: Placement, names: Sequence[str]) -> Outlook:
         scale = self.rule.scale
-        return EllipticalOutlook(frame, unpacked(self.h) * np.outer(scale, scale), self.rule.nu)
+        return EllipticalOutlook(placement, unpacked(self.h) * np.outer(scale, scale), self.rule.nu)
 
     def paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         sizes = map(len, np.array_split(range(count), -(-count * len(self.h) // _PATH_NUMBERS)))

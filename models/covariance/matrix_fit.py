@@ -8,13 +8,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from models.core.errors import ModelError
+from models.core.returns import Floats
 from models.covariance.estimation import Form, TargetedLikelihood
 from models.covariance.likelihood import Coefficients
 from models.covariance.matrix import MatrixRule, MatrixState, unpacked
-from models.errors import ModelError
 from models.joint.model import Filtered, Joined, JointModel
 from models.optimizer import minimize
-from models.returns import Floats
 from models.screening import listed
 from models.volatility.fit import MAX_NU, MIN_NU
 

@@ -11,16 +11,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.contract import Estimates
+from models.core.errors import ModelError
+from models.core.returns import Floats
 from models.covariance.dcc import day_terms, mean_correlation, warn_of_shrinkage
 from models.covariance.gaps import Gaps, second_moment
 from models.covariance.likelihood import log_density, slope_in_tail
-from models.errors import ModelError
 from models.joint.elliptical import EllipticalOutlook
 from models.joint.model import Filtered, Joined, JointModel
 from models.joint.normals import correlation_of, random_stretch
-from models.joint.state import Frame, Outlook
+from models.joint.state import Outlook, Placement
 from models.optimizer import minimize
-from models.returns import Floats
 from models.volatility.fit import MAX_NU, MIN_NU, shared_fit, stacked
 from models.volatility.variances import Variances
 
@@ -47,8 +47,8 @@ class OgarchState:
         loadings = self.scale[:, None] * self.vectors
         return (loadings * np.append(leading, self.values[len(leading) :])) @ loadings.T
 
-    def outlook(self, frame: Frame, names: Sequence[str]) -> Outlook:
-        return EllipticalOutlook(frame, self.covariance(self.variances.h), self.nu)
+    def outlook(self, placement: Placement, names: Sequence[str]) -> Outlook:
+        return EllipticalOutlook(placement, self.covariance(self.variances.h), self.nu)
 
     def paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         variances, leading = self.variances, len(self.variances.h)

@@ -12,18 +12,23 @@ The quantile comes from a generalized Pareto tail on P&L ÷ σ, so long and shor
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from models.compiled import kernel
-from models.draws import path_shares
-from models.errors import ModelError
-from models.exposures import Exposures
-from models.portfolio.history import History
+from models.core.errors import ModelError
+from models.core.exposures import Exposures
+from models.core.returns import Floats
+from models.numerics import lanes
+from models.numerics.compiled import in_place, kernel
+from models.numerics.draws import path_shares
+from models.numerics.lanes import LANES, gather, get, put, scatter
+from models.portfolio.estimator import Variations
+from models.portfolio.history import Coverage, History
 from models.portfolio.method import Method, Series
-from models.returns import Floats
 from models.tails.empirical import Empirical
-from models.tails.semiparametric import LossTail, tail_share
+from models.tails.nearby import Lowest, nearby_losses
+from models.tails.semiparametric import TAIL_SHARE, LossTail, tail_share
 from models.volatility.laws import Law, Scaled, tabulated_ppf
 from models.volatility.shocks import negative_part
 
@@ -33,6 +38,7 @@ SHAPE_PRIOR = (0.1, 0.15)
 """ξ's prior mean and spread. A hundred exceedances alone leave it uncertain by about 0.11."""
 DRIFT_KEPT = 0.5
 """A window's mean return is mostly noise."""
+_NEAR_TAIL = 1.5 * TAIL_SHARE
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +51,18 @@ class FilteredSeries(Series):
     per_gross: float
     slow: float
     fast: float
+
+    @classmethod
+    def through(cls, values: Floats) -> tuple["FilteredSeries", Floats]:
+        """The fit to some days, and the σ that it had for each."""
+        pnl = values[:, 0]
+        usual = float(np.abs(pnl).sum()) / len(pnl)
+        per_gross = usual / (float(values[:, 1].sum()) / len(pnl) or usual)
+        sigmas, slow, fast = _filter(values, usual, per_gross, usual, usual)
+        z = pnl / sigmas
+        size = float(np.abs(z).sum()) / len(z)
+        z -= (1 - DRIFT_KEPT) * (z.sum() / len(z))
+        return cls(loss_law(z, pnl), size, usual, per_gross, slow, fast), sigmas
 
     @property
     def sigma(self) -> float:
@@ -60,7 +78,7 @@ class FilteredSeries(Series):
     def during(self, value: Floats, elapsed: float) -> "FilteredSeries":
         pnl, gross = value
         coming = (1 - elapsed) * (self.size * self.sigma) ** 2
-        absolute = pnl - 2 * negative_part(pnl, np.array(coming * math.pi / 2))[0]
+        absolute = _mean_size(float(pnl), math.sqrt(coming))
         return self.after(np.array([[absolute, math.sqrt(gross**2 + coming / self.per_gross**2)]]))
 
     def totals(self, horizon: int) -> Floats:
@@ -82,38 +100,125 @@ class FilteredHistory(Method):
     """Its series has two columns: the P&L and the gross move."""
 
     name = "default"
+    quick = True
 
     @property
     def min_returns(self) -> int:
         # Each instrument has at least 100, but they may overlap on fewer days.
         return 50
 
-    def observed(self, days: History, exposures: Exposures, stakes: Floats, parts: bool) -> Floats:
-        found = days.pnl(exposures, stakes, parts), days.gross(exposures, stakes, parts)
-        return np.stack(found, axis=1)
+    def observed(
+        self, days: History, exposures: Exposures, coverage: Coverage, parts: bool
+    ) -> Floats:
+        return days.pnl_and_gross(exposures, coverage, parts)
 
     def estimate(self, values: Floats) -> Series:
-        pnl = values[:, 0]
-        usual = float(np.abs(pnl).mean())
-        per_gross = usual / (float(values[:, 1].mean()) or usual)
-        z, slow, fast = _filter(values, usual, per_gross, usual, usual)
-        size = float(np.abs(z).mean())
-        z -= (1 - DRIFT_KEPT) * z.mean()
-        try:
-            residual: Law = LossTail.of(z, tail_share(-pnl), SHAPE_PRIOR)
-        except ModelError:
-            residual = Empirical.of(z)
-        return FilteredSeries(residual, size, usual, per_gross, slow, fast)
+        return FilteredSeries.through(values)[0]
+
+    def varied(self, fitted: Series, variations: Variations, shares: Floats) -> Floats | None:
+        """The steps of `through`, `after` and `during`, for all the variations side by side."""
+        (window, since, today), parts, steps, elapsed = variations
+        plain = type(fitted) is FilteredSeries and isinstance(fitted.residual, LossTail)
+        if not plain or tail_share(-window[:, 0]) != TAIL_SHARE or not len(steps):
+            return None
+        assert isinstance(fitted, FilteredSeries) and isinstance(fitted.residual, LossTail)
+        near, values = round(_NEAR_TAIL * len(window)), np.concatenate([window, since])
+        changes, cutoff = np.column_stack([steps, -steps]), fitted.residual.sample.values[near]
+        z, counts = np.full((changes.size, 2 * near + 1), cutoff), np.zeros(changes.size, np.intp)
+        state, own = np.empty((2, len(steps), 6)), lanes.rows(2 * len(values) + 1)
+        by_day = (np.ascontiguousarray(each) for each in parts[:2])
+        _filter_many(values, *by_day, changes, cutoff, z, counts, state, own)
+        usual, per_gross, slow, fast, size, mean = state.transpose(2, 0, 1)
+        if len(today):
+            pnl, gross = today[0, :, None, None] + changes.T * parts[2][0][:, None]
+            coming = (1 - elapsed) * (size * (USUAL * usual + SLOW * slow + FAST * fast)) ** 2
+            absolute = pnl - 2 * negative_part(pnl, coming * math.pi / 2)[0]
+            slow = SLOW_DECAY * slow + (1 - SLOW_DECAY) * np.abs(absolute)
+            fast = FAST_DECAY * fast + (1 - FAST_DECAY) * np.sqrt((per_gross * gross) ** 2 + coming)
+        z[counts > 2 * near] = cutoff  # There was no room for all of them.
+        lowest = Lowest(z[:, : counts.max()], cutoff, len(window))
+        losses = nearby_losses(lowest, fitted.residual.lower, TAIL_SHARE, SHAPE_PRIOR, shares)
+        losses = losses.reshape(*mean.shape, -1, 2) + (1 - DRIFT_KEPT) * mean[..., None, None]
+        return losses * (USUAL * usual + SLOW * slow + FAST * fast)[..., None, None]
+
+
+def _mean_size(known: float, rest: float) -> float:
+    """E|known + e|, for a normal e with a mean of 0 and a mean size of `rest`."""
+    if not rest > 0:
+        return abs(known)
+    distance = known / (rest * math.sqrt(math.pi))
+    return known * math.erf(distance) + rest * math.exp(-distance * distance)
+
+
+def loss_law(sample: Floats, pnl: Floats) -> Law:
+    """The sample's own law, with a fitted tail where one fits. `pnl` shows the unchanged days."""
+    try:
+        return LossTail.of(sample, tail_share(-pnl), SHAPE_PRIOR)
+    except ModelError:
+        return Empirical.of(sample)
 
 
 @kernel
 def _filter(
     values: Floats, usual: float, per_gross: float, slow: float, fast: float
 ) -> tuple[Floats, float, float]:
-    """Each day's P&L ÷ σ, and the two averages after the last day."""
-    z = np.zeros(len(values))
+    """Each day's σ, and the two averages after the last day."""
+    sigmas = np.zeros(len(values))
     for t in range(len(values)):
-        z[t] = values[t, 0] / (USUAL * usual + SLOW * slow + FAST * fast)
+        sigmas[t] = USUAL * usual + SLOW * slow + FAST * fast
         slow = SLOW_DECAY * slow + (1 - SLOW_DECAY) * abs(values[t, 0])
         fast = FAST_DECAY * fast + (1 - FAST_DECAY) * per_gross * abs(values[t, 1])
-    return z, slow, fast
+    return sigmas, slow, fast
+
+
+@in_place
+def _filter_many(
+    values: Floats,
+    parts: Floats,
+    later: Floats,
+    changes: Floats,
+    cutoff: float,
+    lowest: Floats,
+    counts: Any,
+    state: Floats,
+    own: Floats,
+) -> None:
+    """`through` on the days that have `parts`, then `after`, for eight holdings at a time.
+
+    Each variation gets a row of `state`, and a row of `lowest` for its z under the `cutoff`.
+    """
+    days, width, room = len(parts), parts.shape[2], lowest.shape[1] - 1
+    for first in range(0, width, LANES):
+        for t in range(len(values)):
+            day = parts[t].T if t < days else later[t - days].T
+            put(own, 2 * t, gather(day, first, 0))
+            put(own, 2 * t + 1, gather(day, first, 1))
+        for way in range(changes.shape[1]):
+            change = gather(changes, first, way)
+            usual = per_gross = size = mean = lanes.spread(0.0)
+            for t in range(days):
+                usual += lanes.absolute(values[t, 0] + change * get(own, 2 * t))
+                per_gross += values[t, 1] + change * get(own, 2 * t + 1)
+            per_gross, usual = usual / per_gross, usual / float(days)
+            slow = fast = usual
+            for t in range(len(values)):
+                pnl = values[t, 0] + change * get(own, 2 * t)
+                if t < days:
+                    z = pnl / (USUAL * usual + SLOW * slow + FAST * fast)
+                    size, mean = size + lanes.absolute(z), mean + z
+                    if lanes.any_less(z, cutoff):
+                        put(own, 2 * len(values), z)
+                        for lane in range(min(LANES, width - first)):
+                            row, found = way * width + first + lane, own[2 * len(values), lane]
+                            lowest[row, min(counts[row], room)] = min(found, cutoff)
+                            counts[row] += found < cutoff
+                gross = lanes.absolute(values[t, 1] + change * get(own, 2 * t + 1))
+                slow = SLOW_DECAY * slow + (1 - SLOW_DECAY) * lanes.absolute(pnl)
+                fast = FAST_DECAY * fast + (1 - FAST_DECAY) * per_gross * gross
+            ours = state[way]
+            scatter(ours, first, 0, usual)
+            scatter(ours, first, 1, per_gross)
+            scatter(ours, first, 2, slow)
+            scatter(ours, first, 3, fast)
+            scatter(ours, first, 4, size / float(days))
+            scatter(ours, first, 5, mean / float(days))

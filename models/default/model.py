@@ -7,28 +7,35 @@ portfolio's filtered history, which assumes no joint law and so corrects what th
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
 
 from models.blending import blended
-from models.contract import Day, Estimates, Risk
+from models.contract import Day, Estimates, Outcomes, Risk
 from models.copulas.elliptical import automatic_draws
 from models.copulas.model import CopulaGarch
+from models.core.exposures import Exposures
+from models.core.memo import Memo
+from models.core.repricing import factor_slopes, fingerprint, still_pnl
+from models.core.returns import Floats, Returns
 from models.default.filtered import SHAPE_PRIOR, FilteredHistory
-from models.exposures import Exposures
+from models.default.rescaled import RescaledHistory
 from models.joint.fitted import JointFit
 from models.joint.forecast import JointForecast
 from models.portfolio.fitted import PortfolioFit
 from models.portfolio.forecast import PortfolioForecast
-from models.repricing import factor_slopes
-from models.returns import Floats, Returns
 from models.screening import checked_day
 
 # The mean of two calibrated quantiles is steadier than either, and so is passed too seldom.
 _WEIGHTS = (0.495, 0.495)
 _SHARES = special.expit(np.linspace(-16, 2, 721))
+
+
+def _left_over(exposures: Exposures) -> float:
+    return (1 - sum(_WEIGHTS)) * float(still_pnl(exposures).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +45,22 @@ class DefaultForecast:
     joint: JointForecast
     history: PortfolioForecast | None
 
+    rescaled: ClassVar[type[RescaledHistory]] = RescaledHistory
+
     def risk(
         self, exposures: Exposures, levels: Sequence[float], *, detail: bool = False
     ) -> list[Risk]:
-        joint = self.joint.risk(exposures, levels, detail=detail)
         inner = self.joint.inner(exposures)
+        joint = self.joint.risk_of(exposures, inner, levels, detail)
         if inner is None or self.history is None:
             return joint
-        return blended([joint, self.history.risk(inner, levels, detail=detail)], _WEIGHTS)
+        if inner.repriced is None:
+            return blended([joint, self.history.risk(inner, levels, detail=detail)], _WEIGHTS)
+        # Decay and carry are certain, so they get the weight that the two leave over.
+        parts, weights = -still_pnl(inner), (*_WEIGHTS, 1 - sum(_WEIGHTS))
+        loss, details = float(parts.sum()), (parts, parts, 0.0, 0.0) if detail else ()
+        certain = [Risk(level, loss, loss, None, *details) for level in levels]
+        return blended([joint, self._law(inner).risk(levels, detail=detail), certain], weights)
 
     def probability(self, exposures: Exposures, pnl: float) -> float | None:
         inner = self.joint.inner(exposures)
@@ -54,8 +69,31 @@ class DefaultForecast:
         side = 1 if pnl <= factor_slopes(inner) @ self.joint.centre else -1
         shares = _SHARES if side == 1 else 1 - _SHARES
         quantiles = _WEIGHTS[0] * self.joint.quantiles(inner, _SHARES, side)
-        quantiles += _WEIGHTS[1] * side * self.history.law(inner).ppf(shares)
-        return float(np.interp(side * pnl, quantiles, shares))
+        quantiles += _WEIGHTS[1] * side * self._law(inner).ppf(shares)
+        return float(np.interp(side * (pnl - _left_over(inner)), quantiles, shares))
+
+    def outcomes(self, exposures: Exposures) -> Outcomes | None:
+        """Each of the copula's draws, averaged with the history's P&L of the same rank."""
+        drawn, inner = self.joint.outcomes(exposures), self.joint.inner(exposures)
+        if drawn is None or inner is None or self.history is None:
+            return drawn
+        order = np.argsort(drawn.pnl)
+        weights, shares = drawn.weights[order], np.empty(len(order))
+        shares[order] = np.minimum(np.cumsum(weights) - weights / 2, 1 - weights / 2)
+        history = self._law(inner).ppf(shares)
+        pnl = _WEIGHTS[0] * drawn.pnl + _WEIGHTS[1] * history + _left_over(inner)
+        return Outcomes(pnl, drawn.weights)
+
+    def _law(self, inner: Exposures) -> Any:
+        history = self.history
+        assert history is not None
+        if inner.repriced is None:
+            return history.law(inner)
+        return self._rescaled.get(fingerprint(inner), lambda: self.rescaled(history, inner))
+
+    @cached_property
+    def _rescaled(self) -> Memo[RescaledHistory]:
+        return Memo(1)
 
     def covariance(self) -> Floats:
         return self.joint.covariance()
@@ -93,7 +131,8 @@ class DefaultFit:
     def _by_factor(self, day: Day) -> Day:
         factors = self.joint.factors
         values, elapsed = checked_day(day, factors.symbols)
-        return Day(factors.gathered(values), elapsed)
+        spans = None if day.spans is None else day.spans[factors.source]
+        return Day(factors.gathered(values), elapsed, spans)
 
 
 @dataclass(frozen=True, kw_only=True)

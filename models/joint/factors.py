@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from models.returns import Floats, Returns
+from models.core.returns import Floats, Returns
 
 _SAME = 1e-9
 

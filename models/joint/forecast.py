@@ -2,16 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from models.blas import one_thread
-from models.contract import Risk
-from models.exposures import Exposures
+from models.contract import Outcomes, Risk
+from models.core.exposures import Exposures
+from models.core.memo import Memo
+from models.core.repricing import (
+    factor_bends,
+    factor_slopes,
+    fingerprint,
+    gross_slopes,
+    renumbered,
+    still_pnl,
+)
+from models.core.returns import Floats
 from models.joint.factors import Factors
 from models.joint.state import Outlook
-from models.repricing import factor_slopes, gross_slopes, renumbered
-from models.returns import Floats
+from models.numerics.blas import one_thread
 from models.screening import check_slopes, tail_shares
 from models.tails.weighted import WeightedTail, standard_errors, summing_to
 
@@ -20,22 +29,26 @@ class _Simulation:
     """One portfolio on an outlook's draws.
 
     Where the law of its linear P&L is known, the draws supply only the difference that repricing
-    makes: the linear P&L is a control variate.
+    makes: the linear P&L is a control variate. That is no help with options, whose P&L is far
+    from linear.
     """
 
-    def __init__(self, outlook: Outlook, exposures: Exposures, side: int = 1) -> None:
+    def __init__(self, outlook: Outlook, exposures: Exposures, side: int, detail: bool) -> None:
         self.outlook, self.whole = outlook, exposures
         self.slopes = slopes = factor_slopes(exposures)
-        drawn = outlook.draws(side * slopes, np.flatnonzero(gross_slopes(exposures)))
+        held, self.exact = np.flatnonzero(gross_slopes(exposures)), None
+        if exposures.repriced is None:
+            drawn, self.exact = outlook.draws(side * slopes, held), outlook.linear(side * slopes)
+        else:
+            drawn = outlook.around(side * slopes, side * factor_bends(exposures), held)
         if len(drawn.columns) < len(slopes):
             columns = np.full(len(slopes), -1)
             columns[drawn.columns] = np.arange(len(drawn.columns))
             exposures = renumbered(exposures, columns, drawn.scenarios.logs)
-        self.exposures, self.returns = exposures, drawn.scenarios.returns
-        self.found = WeightedTail(side * drawn.scenarios.pnl(exposures), drawn.weights)
-        self.exact = outlook.linear(side * slopes)
+        self.exposures, self.scenarios = exposures, drawn.scenarios
+        self.found = WeightedTail(side * drawn.scenarios.pnl(exposures, keep=detail), drawn.weights)
         if self.exact is not None:
-            linear = self.returns @ (side * slopes[drawn.columns])
+            linear = self.scenarios.returns @ (side * slopes[drawn.columns])
             self.control = WeightedTail(linear, drawn.weights)
 
     def tail(self, p: float) -> tuple[float, float]:
@@ -57,18 +70,19 @@ class _Simulation:
         batches = self.found.batches(p)
         return standard_errors(batches if self.exact is None else batches - self.control.batches(p))
 
-    def parts(self, p: float, centre: Floats) -> Floats:
-        """Each holding's (columns) mean loss around the VaR, and beyond it (rows)."""
-        rows, *weights = self.found.focus(p)
-        parts = -np.array(weights) @ self.exposures.holding_pnl(self.returns[rows])
+    def parts(self, tails: Sequence[float], centre: Floats) -> Floats:
+        """The mean losses around the VaR and beyond it: tail probability × those two × holding."""
+        weights = self.found.focus(tails).reshape(2 * len(tails), -1)
+        parts = -self.scenarios.mean_holding_pnl(self.exposures, weights).reshape(len(tails), 2, -1)
         if self.exact is None:
             return parts
-        rows, *weights = self.control.focus(p)
-        parts += np.array(weights) @ self.returns[rows] @ self.exposures.sensitivities().T
+        parts += (
+            self.control.focus(tails) @ self.scenarios.returns @ self.exposures.sensitivities().T
+        )
         slopes, response = self.whole.sensitivities(), self.outlook.covariance() @ self.slopes
         shares = slopes @ response / (self.slopes @ response or 1)
-        spread = np.array(self.exact.tail(p)) + self.slopes @ centre
-        return parts + np.outer(spread, shares) - slopes @ centre
+        spread = np.array([self.exact.tail(p) for p in tails]) + self.slopes @ centre
+        return parts + spread[..., None] * shares - slopes @ centre
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,23 +94,28 @@ class JointForecast:
     outlook: Outlook | None = None
     endless: np.ndarray | None = None
 
-    @one_thread()
     def risk(
         self, exposures: Exposures, levels: Sequence[float], *, detail: bool = False
     ) -> list[Risk]:
+        return self.risk_of(exposures, self.inner(exposures), levels, detail)
+
+    @one_thread()
+    def risk_of(
+        self, exposures: Exposures, inner: Exposures | None, levels: Sequence[float], detail: bool
+    ) -> list[Risk]:
+        """`risk`, for a caller that has the `inner` exposures already."""
         shares = tail_shares(levels)
-        inner = self.inner(exposures)
         if inner is None or self.outlook is None:
-            none = np.zeros(len(exposures.delta))
-            details = (none, none, 0.0, 0.0) if detail else ()
-            return [Risk(level, 0.0, 0.0, None, *details) for level in levels]
-        simulation, reason = _Simulation(self.outlook, inner), self._infinite_es(inner)
-        risks = []
-        for level, p in zip(levels, shares, strict=True):
+            parts = 0.0 - still_pnl(exposures)
+            loss, details = float(parts.sum()), (parts, parts, 0.0, 0.0) if detail else ()
+            return [Risk(level, loss, loss, None, *details) for level in levels]
+        simulation, reason = self._simulation(inner, detail=detail), self._infinite_es(inner)
+        risks, found = [], simulation.parts(shares, self.centre) if detail and shares else None
+        for place, (level, p) in enumerate(zip(levels, shares, strict=True)):
             var, es = simulation.tail(p)
             risk = Risk(level, var, es)
-            if detail:
-                parts, errors = simulation.parts(p, self.centre), simulation.errors(p).tolist()
+            if found is not None:
+                parts, errors = found[place], simulation.errors(p).tolist()
                 risk = Risk(
                     level,
                     var,
@@ -115,17 +134,26 @@ class JointForecast:
     def probability(self, exposures: Exposures, pnl: float) -> float | None:
         inner = self.inner(exposures)
         if inner is None or self.outlook is None:
-            return float(pnl >= 0)
+            return float(pnl >= still_pnl(exposures).sum())
         # The draws are dense on one side only, so a gain is looked up among the gains.
         side = 1 if pnl <= factor_slopes(inner) @ self.centre else -1
-        share = _Simulation(self.outlook, inner, side).cdf(side * pnl)
+        share = self._simulation(inner, side).cdf(side * pnl)
         return share if side == 1 else 1 - share
+
+    @one_thread()
+    def outcomes(self, exposures: Exposures) -> Outcomes | None:
+        """The draws, unless the law of the linear P&L is known: VaR then rests on that."""
+        inner = self.inner(exposures)
+        if inner is None or self.outlook is None:
+            return Outcomes(still_pnl(exposures).sum(keepdims=True), np.ones(1))
+        simulation = self._simulation(inner)
+        found = simulation.found
+        return Outcomes(found.pnl, found.weights) if simulation.exact is None else None
 
     @one_thread()
     def quantiles(self, inner: Exposures, shares: Floats, side: int) -> Floats:
         """Simulated quantiles of the P&L times `side`, for exposures that `inner` has made."""
-        assert self.outlook is not None
-        return _Simulation(self.outlook, inner, side).found.ppf(shares)
+        return self._simulation(inner, side).found.ppf(shares)
 
     @one_thread()
     def covariance(self) -> Floats:
@@ -149,6 +177,17 @@ class JointForecast:
             return None
         inner = renumbered(exposures, factors.column, factors.logs[factors.source])
         return inner if gross_slopes(inner).any() else None
+
+    def _simulation(self, inner: Exposures, side: int = 1, detail: bool = False) -> _Simulation:
+        """A backtest asks two questions of each portfolio."""
+        outlook = self.outlook
+        assert outlook is not None
+        key = fingerprint(inner), side
+        return self._kept.get(key, lambda: _Simulation(outlook, inner, side, detail))
+
+    @cached_property
+    def _kept(self) -> Memo[_Simulation]:
+        return Memo(1)
 
     def _infinite_es(self, inner: Exposures) -> str | None:
         """A log return is capped and a price stops at 0, so only differences can lose no end."""

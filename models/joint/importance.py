@@ -10,13 +10,15 @@ smoothly with the portfolio, and do not depend on the level that is asked for.
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from models import draws
+from models.core.returns import Floats
+from models.joint import tiles
 from models.joint.normals import normal_points, root, t_stretch
-from models.returns import Floats
+from models.numerics import draws
 
 # How far the draws move along the portfolio's direction, in standard deviations, and their shares.
 _MOVES = np.array([0.0, -1.9, -3.2])
@@ -35,7 +37,7 @@ class _Design:
 
 
 @lru_cache(maxsize=8)
-def _stretches(count: int, pool: int, nu: float, seed: int) -> tuple[Floats, Floats]:
+def stretches(count: int, pool: int, nu: float, seed: int) -> tuple[Floats, Floats]:
     """Each draw's stretch, and its weight."""
     u, power = normal_points(count, pool, seed)[0][1], 1 + _STRETCH_POWER / nu
     stretch = np.ones(count) if math.isinf(nu) else t_stretch(nu, u**power)
@@ -53,6 +55,35 @@ def _design(count: int, pool: int, width: int, singles: float, seed: int) -> _De
     along = special.ndtri(np.clip(np.where(single, inside, within), 1e-12, 1 - 1e-12))
     along += np.append(_MOVES, _SINGLE_ALONG)[part]
     return _Design(along, np.where(single, cell, width).astype(np.intp))
+
+
+@lru_cache(maxsize=8)
+def _whole_weights(
+    count: int, pool: int, width: int, nu: float, seed: int
+) -> tuple[Floats, Floats]:
+    """Without moves of single factors, a draw's weight is the same for every portfolio."""
+    along = _design(count, pool, width, 0.0, seed).along
+    stretch, weights = stretches(count, pool, nu, seed)
+    moved = np.exp(np.multiply.outer(_MOVES, along) - _MOVES[:, None] ** 2 / 2)
+    return stretch, weights / (_SHARES @ moved)
+
+
+@lru_cache(maxsize=4)
+def _tiled_normals(count: int, pool: int, width: int, seed: int) -> Floats:
+    return tiles.tiled(normal_points(count, pool, seed)[1][:width])
+
+
+class Parts(NamedTuple):
+    """A draw is (base + response × (along − direction · base)) × stretch.
+
+    `base` is in tiles, and `along` and `stretch` are in lanes.
+    """
+
+    base: Floats
+    direction: Floats
+    response: Floats
+    along: Floats
+    stretch: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,12 +107,18 @@ class Sampler:
             @ normal_points(self.count, self.pool or width, draws.SEED)[1][:width]
         )
 
+    @cached_property
+    def _tiled_base(self) -> Floats:
+        width = len(self.correlation)
+        normals = _tiled_normals(self.count, self.pool or width, width, draws.SEED)
+        return tiles.times(root(self.correlation), normals)
+
     def aimed(self, slopes: Floats, held: np.ndarray) -> tuple[Floats, Floats]:
         """Draws (columns) of the factors `held` (rows), and their probabilities."""
         width = len(slopes)
         singles = _SINGLE_SHARE if self.singles and width > 1 else 0.0
         design = _design(self.count, self.pool or width, width, singles, draws.SEED)
-        stretch, weights = _stretches(self.count, self.pool or width, self.nu, draws.SEED)
+        stretch, weights = stretches(self.count, self.pool or width, self.nu, draws.SEED)
         direction, response = self._direction(slopes, held)
         base = self._base if len(held) == width else self._base[held]
         points = np.multiply.outer(response[held], design.along - direction[held] @ base)
@@ -100,6 +137,16 @@ class Sampler:
         moved = np.exp(np.multiply.outer(_MOVES, along) - _MOVES[:, None] ** 2 / 2)
         points *= stretch
         return points, weights / ((1 - singles) * (_SHARES @ moved) + odds)
+
+    def aimed_in_parts(self, slopes: Floats, held: np.ndarray) -> tuple[Parts, Floats]:
+        """As `aimed` without `singles`, for a caller that puts each draw together as it uses it."""
+        width = len(slopes)
+        along = _design(self.count, self.pool or width, width, 0.0, draws.SEED).along
+        stretch, weights = _whole_weights(
+            self.count, self.pool or width, width, self.nu, draws.SEED
+        )
+        by_draw = tiles.in_lanes(along), tiles.in_lanes(stretch)
+        return Parts(self._tiled_base, *self._direction(slopes, held), *by_draw), weights
 
     def _direction(self, slopes: Floats, held: np.ndarray) -> tuple[Floats, Floats]:
         """The slopes scaled to a variance of 1, and each factor's covariance with them."""

@@ -7,13 +7,13 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from models.blas import one_thread
 from models.contract import Fitted
-from models.errors import ModelError
+from models.core.errors import ModelError
+from models.core.returns import Floats, Returns
 from models.joint.factors import Factors
 from models.joint.fitted import JointFit, Mean
 from models.joint.state import State
-from models.returns import Floats, Returns
+from models.numerics.blas import one_thread
 from models.screening import daily_values, days_closed, listed, window_warnings
 from models.volatility.autoregression import Autoregression, fit_autoregression
 from models.volatility.fit import SeriesFit, often_frozen, shared_fit
@@ -112,8 +112,7 @@ class JointModel:
         closed, warnings = days_closed(returns)[factors.source], window_warnings(returns)
         if not factors.names:
             return JointFit(factors, closed, None, None, warnings), None, None
-        values = daily_values(returns).take(factors.source, axis=1)
-        margins = self._filtered(values[~np.isnan(values).all(axis=1)], factors)
+        margins = self.filtered(returns, factors)
         try:
             joined = self.join(margins)
         except (ModelError, np.linalg.LinAlgError) as error:
@@ -124,7 +123,9 @@ class JointModel:
         warnings += tuple(margins.warnings)
         return JointFit(factors, closed, margins.mean, joined.state, warnings), margins, joined
 
-    def _filtered(self, values: Floats, factors: Factors) -> Filtered:
+    def filtered(self, returns: Returns, factors: Factors) -> Filtered:
+        values = daily_values(returns).take(factors.source, axis=1)
+        values = values[~np.isnan(values).all(axis=1)]
         series, mean, autoregression = values, self.mean, None
         if mean == "var":
             autoregression, series = fit_autoregression(values, self.lags, self._exogenous(factors))

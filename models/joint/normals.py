@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from models import draws
-from models.returns import Floats
+from models.core.returns import Floats
+from models.numerics import draws
 
 
 def root(covariance: Floats) -> Floats:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from models import draws
+from models.core.repricing import Scenarios
+from models.core.returns import Floats
 from models.joint.normals import plain_count
-from models.joint.state import Draws, Frame, State
-from models.repricing import Scenarios
-from models.returns import Floats
+from models.joint.state import Draws, Placement, State
+from models.numerics import draws
 from models.screening import LARGEST, explosion, listed
 from models.tails.weighted import BATCHES
 
@@ -23,15 +23,15 @@ def path_count(width: int, horizon: int) -> int:
     return min(max(draws.power_of_two(2**24 / work), 2**11), 2**17)
 
 
-def simulated_returns(frame: Frame, mean: Any, state: State, horizon: int) -> Floats:
+def simulated_returns(placement: Placement, mean: Any, state: State, horizon: int) -> Floats:
     """Each path's (rows) total return. The first day alone is stretched over closed days."""
-    count = path_count(len(frame.centre), horizon) // BATCHES
+    count = path_count(len(placement.centre), horizon) // BATCHES
     rng = np.random.default_rng(draws.SEED)
     blocks = []
     for _ in range(BATCHES):
         means, days = mean, islice(state.paths(count, rng), horizon)
         e = next(days)
-        total = frame.centre + frame.stretch * e
+        total = placement.centre + placement.stretch * e
         for following in days:
             means, e = means.step(e), following
             total += means.ahead + e
@@ -41,7 +41,7 @@ def simulated_returns(frame: Frame, mean: Any, state: State, horizon: int) -> Fl
 
 @dataclass(frozen=True, eq=False)
 class PathOutlook:
-    frame: Frame
+    placement: Placement
     mean: Any
     state: State
     horizon: int
@@ -50,19 +50,22 @@ class PathOutlook:
     @cached_property
     def scenarios(self) -> Scenarios:
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            returns = simulated_returns(self.frame, self.mean, self.state, self.horizon)
+            returns = simulated_returns(self.placement, self.mean, self.state, self.horizon)
             if np.abs(returns).max() < LARGEST:
-                return Scenarios(returns, self.frame.logs)
+                return Scenarios(returns, self.placement.logs)
         raise explosion(listed(self.names), self.horizon)
 
     def covariance(self) -> Floats:
         return np.atleast_2d(np.cov(self.scenarios.returns, rowvar=False))
 
     def plain(self) -> Floats:
-        return self.scenarios.returns[: plain_count(len(self.frame.centre))]
+        return self.scenarios.returns[: plain_count(len(self.placement.centre))]
 
     def draws(self, slopes: Floats, held: np.ndarray) -> Draws:
         return Draws(self.scenarios, None, np.arange(len(slopes)))
+
+    def around(self, slopes: Floats, bends: Floats, held: np.ndarray) -> Draws:
+        return self.draws(slopes, held)
 
     def linear(self, slopes: Floats) -> None:
         return None

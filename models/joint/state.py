@@ -7,13 +7,13 @@ from typing import Protocol
 import numpy as np
 
 from models.contract import Estimates
-from models.repricing import Scenarios
-from models.returns import Floats
+from models.core.repricing import Scenarios
+from models.core.returns import Floats
 from models.volatility.laws import Law
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Placement:
     """How residuals become the next returns: centre + stretch × e. `logs` is as in `Returns`."""
 
     centre: Floats
@@ -41,6 +41,9 @@ class Outlook(Protocol):
     def draws(self, slopes: Floats, held: np.ndarray) -> Draws:
         """Scenarios of at least the factors `held`, dense where these slopes lose money."""
 
+    def around(self, slopes: Floats, bends: Floats, held: np.ndarray) -> Draws:
+        """As `draws`, for a portfolio that also has these second derivatives."""
+
     def linear(self, slopes: Floats) -> Law | None:
         """The exact law of slopes · returns, if it is known."""
 
@@ -51,7 +54,7 @@ class State(Protocol):
     def step(self, e: Floats, rest: Floats | None = None) -> "State":
         """After residuals e, NaN where closed; `rest` of their variance is still to come."""
 
-    def outlook(self, frame: Frame, names: Sequence[str]) -> Outlook:
+    def outlook(self, placement: Placement, names: Sequence[str]) -> Outlook:
         """The next day's law, or a ModelError if the state has broken down."""
 
     def paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from models.compiled import kernel
-from models.draws import path_shares
-from models.errors import ModelError
+from models.core.errors import ModelError
+from models.core.returns import Floats
+from models.numerics.compiled import kernel
+from models.numerics.draws import path_shares
 from models.optimizer import EXACT, descend
 from models.portfolio.method import Method, Series
-from models.returns import Floats
 from models.tails.empirical import Empirical
 from models.tails.semiparametric import LossTail, tail_share
 from models.volatility.laws import Law

@@ -7,16 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.contract import Day, Estimates, Forecast
-from models.errors import ModelError
-from models.portfolio.forecast import PortfolioForecast, WithinDay
+from models.core.errors import ModelError
+from models.core.returns import Floats, Returns
+from models.portfolio.estimator import Estimator
+from models.portfolio.forecast import PortfolioForecast
 from models.portfolio.history import History
-from models.portfolio.method import Method
-from models.returns import Returns
+from models.portfolio.within_day import WithinDay
 from models.screening import (
     check_horizon,
     checked_day,
     daily_values,
     days_closed,
+    still_closed,
     window_warnings,
 )
 
@@ -32,7 +34,7 @@ class PortfolioFit:
     since its last price.
     """
 
-    method: Method
+    method: Estimator
     symbols: tuple[str, ...]
     order: NDArray[np.int64]
     window: History
@@ -42,25 +44,29 @@ class PortfolioFit:
     warnings: tuple[str, ...]
 
     @classmethod
-    def on(cls, method: Method, returns: Returns) -> "PortfolioFit":
+    def on(
+        cls, method: Estimator, returns: Returns, measures: Floats | None = None
+    ) -> "PortfolioFit":
+        """With `measures`, as in `History`, each later day must have its own as its `bars`."""
         order = np.array(sorted(range(len(returns.symbols)), key=returns.symbols.__getitem__))
         values, logs = daily_values(returns).take(order, axis=1), returns.logs[order]
+        measures = None if measures is None else measures.take(order, axis=1)
         return cls(
             method,
             returns.symbols,
             order,
-            History(values, logs),
-            History(values[:0], logs),
-            (returns.spans > 0).argmax(axis=0)[order],
+            History(values, logs, measures),
+            History(values[:0], logs, None if measures is None else measures[:0]),
+            returns.first[order],
             days_closed(returns)[order],
             window_warnings(returns),
         )
 
     def step(self, day: Day) -> "PortfolioFit":
         values = checked_day(day, self.symbols)[0][self.order]
-        missing = np.isnan(values)
-        row, closed = values / np.sqrt(self.closed + 1), (self.closed + 1) * missing
-        if missing.all():
+        row = self._row(values, day)
+        closed = still_closed(self.closed, values, replace(day, elapsed=1.0), self.order)
+        if np.isnan(values).all():
             return replace(self, closed=closed)
         if self.method.rolls:
             first = np.maximum(self.first - 1, 0)
@@ -83,9 +89,13 @@ class PortfolioFit:
         if elapsed == 1:
             return self.step(so_far).ahead(None, horizon)
         values = values[self.order]
-        stale = (self.closed + elapsed) * np.isnan(values)
-        today = History(values[None] / np.sqrt(self.closed + 1), self.window.logs)
-        return PortfolioForecast(self, stale, horizon, today, elapsed)
+        stale = still_closed(self.closed, values, so_far, self.order)
+        return PortfolioForecast(self, stale, horizon, self._row(values, so_far), elapsed)
+
+    def _row(self, values: Floats, day: Day) -> History:
+        unread = self.window.measures is None
+        measures = None if unread or day.bars is None else day.bars[None, self.order]
+        return History(values[None] / np.sqrt(self.closed + 1), self.window.logs, measures)
 
     def estimates(self) -> Estimates:
         """Each column as a series of its own. A wide book gives none: no forecast uses them."""

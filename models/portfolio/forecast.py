@@ -4,46 +4,70 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from models.blending import blended
-from models.contract import Risk
-from models.errors import ModelError
-from models.exposures import Exposures
-from models.portfolio.ewma import Ewma
-from models.portfolio.historical import HistoricalSeries
-from models.portfolio.history import History
-from models.portfolio.method import Series
-from models.portfolio.normal import NormalSeries
-from models.repricing import factor_slopes, fingerprint, gross_slopes, renumbered
-from models.returns import Floats
+from models.contract import Outcomes, Risk
+from models.core.errors import ModelError
+from models.core.exposures import Exposures
+from models.core.memo import Memo
+from models.core.repricing import (
+    effective_slopes,
+    fingerprint,
+    gross_slopes,
+    renumbered,
+    stretched,
+)
+from models.core.returns import Floats
+from models.portfolio.estimator import Estimator, Variations
+from models.portfolio.history import Coverage, History
+from models.portfolio.series import EwmaSeries, HistoricalSeries, NormalSeries, Series
 from models.screening import LARGEST, check_slopes, explosion, listed, tail_shares
 from models.tails.weighted import WeightedTail, standard_errors, summing_to
+from models.volatility.laws import Scaled
 
-if TYPE_CHECKING:
-    from models.portfolio.fitted import PortfolioFit
+_ROUNDING, _TRACE = 1e-12, 1e-4
 
-_ROUNDING = 1e-12
+
+class _Fit(Protocol):
+    """See `PortfolioFit`."""
+
+    @property
+    def method(self) -> Estimator: ...
+    @property
+    def symbols(self) -> tuple[str, ...]: ...
+    @property
+    def order(self) -> np.ndarray: ...
+    @property
+    def window(self) -> History: ...
+    @property
+    def since(self) -> History: ...
+    @property
+    def first(self) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)
 class _Portfolio:
-    """Exposures in the fit's column order, with the method's series from row `start` on."""
+    """Exposures in the fit's column order, with the method's series from row `start` on.
+
+    The series leaves out the `drift`: what decay, carry and curvature make on average, by holding.
+    A method without a mean would otherwise take carry for noise.
+    """
 
     exposures: Exposures
-    stakes: Floats
+    coverage: Coverage
     start: int
     pnl: Floats
     series: Series | None  # None if the P&L never varied
+    drift: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class PortfolioForecast:
     """`stale` is how many days old each factor's price is; `today` has the returns so far."""
 
-    fit: "PortfolioFit"
+    fit: _Fit
     stale: np.ndarray
     horizon: int
     today: History | None = None
@@ -55,11 +79,11 @@ class PortfolioForecast:
         shares = tail_shares(levels)
         portfolio = self._portfolio(exposures)
         series = self._advanced(portfolio.series, portfolio.pnl, *self._later(portfolio))
-        law = self._law(series, portfolio)
+        law, days = self._law(series, portfolio), self._days_summed(portfolio)
         risks = []
         for level, p in zip(levels, shares, strict=True):
             var, es = law.tail(p)
-            if math.isinf(es) or (self.horizon > 1 and math.isinf(series.law().tail(p)[1])):
+            if math.isinf(es) or (days > 1 and math.isinf(series.law().tail(p)[1])):
                 reason = f"ES is infinite: the fitted tail of {self._name(portfolio)} has ξ ≥ 1"
                 risks.append(Risk(level, var, None, reason))
             else:
@@ -76,6 +100,26 @@ class PortfolioForecast:
         portfolio = self._portfolio(exposures)
         series = self._advanced(portfolio.series, portfolio.pnl, *self._later(portfolio))
         return self._law(series, portfolio)
+
+    def outcomes(self, exposures: Exposures) -> Outcomes | None:
+        """The simulated paths or the window's days, unless VaR comes from a fitted law."""
+        law = self.law(exposures)
+        if isinstance(law, WeightedTail):
+            return Outcomes(law.pnl, law.weights)
+        if not isinstance(self._portfolio(exposures).series, HistoricalSeries):
+            return None
+        pnl = self.fitted_pnl(exposures)
+        rows = np.flatnonzero(~np.isnan(pnl))
+        return Outcomes(pnl[rows], np.full(len(rows), 1 / len(rows)), rows - len(pnl))
+
+    def fitted_pnl(self, exposures: Exposures) -> Floats:
+        """The P&L that the portfolio's fit is made on, NaN on the window's other days."""
+        portfolio, pnl = self._portfolio(exposures), np.full(len(self.fit.window), np.nan)
+        counted = self.fit.window.from_row(portfolio.start).counted(portfolio.coverage)
+        pnl[portfolio.start :][counted] = _money(portfolio.pnl)
+        if portfolio.drift is not None:
+            pnl += portfolio.drift.sum()
+        return pnl
 
     def mean(self) -> Floats:
         if not self.fit.method.rolls:
@@ -105,57 +149,80 @@ class PortfolioForecast:
         open_share = np.maximum((~np.isnan(values)).mean(axis=0), 1 / len(values))
         return (np.nan_to_num(values) * (self._stretch / np.sqrt(open_share)))[:, self._inner]
 
-    def _portfolio(self, exposures: Exposures) -> _Portfolio:
-        key = fingerprint(exposures), self.stale.any() and self._stretch.tobytes()
-        return self.fit.window.memo.get(key, lambda: self._estimate(exposures))
-
-    def _estimate(self, exposures: Exposures) -> _Portfolio:
+    def placed(self, exposures: Exposures) -> tuple[Exposures, Coverage, int]:
+        """Exposures on the fit's columns, their coverage, and the first row that serves them."""
         fit = self.fit
         check_slopes(gross_slopes(exposures), fit.symbols)
         exposures = renumbered(exposures, self._inner, fit.window.logs)
         if self.stale.any():
-            exposures = _stretched(exposures, self._stretch)
-        gross = gross_slopes(exposures)
-        sizes = gross * fit.window.sizes
+            exposures = stretched(exposures, self._stretch)
+        gross, usual = gross_slopes(exposures), fit.window.sizes
         # Net positions decide which days count, unless they all cancel or never moved.
-        options = (factor_slopes(exposures) * fit.window.sizes, sizes, gross, np.ones(len(gross)))
-        stakes = next(option for option in options if option.any()) ** 2
-        start = int((fit.first * (sizes > 0)).max())
+        net = effective_slopes(exposures, usual) * usual
+        options = (net, gross * usual, gross, np.ones(len(gross)))
+        start = _start(fit.first, options[1]) if fit.first.any() else 0
+        coverage = fit.window.from_row(start).coverage(next(each for each in options if each.any()))
+        return exposures, coverage, start
+
+    def _portfolio(self, exposures: Exposures) -> _Portfolio:
+        key = fingerprint(exposures), self.stale.any() and self._stretch.tobytes()
+        # What is repriced changes with the time, so no later forecast could use its fit.
+        passing = exposures.repriced is not None or (
+            self.today is not None and self.fit.method.quick
+        )
+        memo = self._memo if passing else self.fit.window.memo
+        return memo.get(key, lambda: self._estimate(exposures))
+
+    @cached_property
+    def _memo(self) -> Memo[Any]:
+        return Memo(2)
+
+    def _estimate(self, exposures: Exposures) -> _Portfolio:
+        fit, drift = self.fit, None
+        exposures, coverage, start = self.placed(exposures)
         window = fit.window.from_row(start)
-        stakes /= stakes.sum()
-        pnl = fit.method.observed(window, exposures, stakes, False)
-        portfolio = _Portfolio(exposures, stakes, start, pnl, None)
+        if exposures.repriced is not None:
+            # A sum of days' P&L would miss the curvature over the whole move, so the moves grow.
+            exposures = stretched(exposures, np.full(len(fit.order), math.sqrt(self.horizon)))
+            exposures, drift = window.without_drift(exposures)
+        pnl = fit.method.observed(window, exposures, coverage, False)
+        portfolio = _Portfolio(exposures, coverage, start, pnl, None, drift)
         try:
             if len(pnl) < fit.method.min_returns:
                 raise ModelError(f"it has {len(pnl)} returns, and needs {fit.method.min_returns}")
-            if np.ptp(_money(pnl)) <= _ROUNDING * sizes.sum():
+            if np.ptp(_money(pnl)) <= _ROUNDING * (gross_slopes(exposures) @ fit.window.sizes):
                 return replace(portfolio, pnl=np.zeros(pnl.shape))
-            return _Portfolio(exposures, stakes, start, pnl, fit.method.estimate(pnl))
+            return replace(portfolio, series=fit.method.estimate(pnl))
         except ModelError as error:
             name = self._name(portfolio)
             raise ModelError(f"{fit.method.name} cannot fit {name}: {error}") from error
 
+    def _days_summed(self, portfolio: _Portfolio) -> int:
+        return self.horizon if portfolio.drift is None else 1
+
     def _later(self, portfolio: _Portfolio, parts: bool = False) -> tuple[Floats, Floats]:
         """The P&L of the days since the window, and of today so far if anything held has moved."""
-        observed, of = self.fit.method.observed, (portfolio.exposures, portfolio.stakes, parts)
+        observed, of = self.fit.method.observed, (portfolio.exposures, portfolio.coverage, parts)
         since = observed(self.fit.since, *of) if parts or len(self.fit.since) else portfolio.pnl[:0]
         return since, since[:0] if self.today is None else observed(self.today, *of)
 
     def _advanced(self, series: Series | None, pnl: Floats, since: Floats, today: Floats) -> Series:
         if series is None:
             # A flat window has nothing to fit, but a move after it must still show as risk.
-            series, today = Ewma().estimate(_money(np.concatenate([pnl, since]))), _money(today)
+            series, today = EwmaSeries.of(_money(np.concatenate([pnl, since]))), _money(today)
         elif len(since):
             series = series.after(since)
         return series.during(today[0], self.elapsed) if len(today) else series
 
     def _law(self, series: Series, portfolio: _Portfolio) -> Any:
-        if isinstance(series, NormalSeries):
+        if isinstance(series, NormalSeries) and portfolio.drift is None:
             return series.over(self.horizon)
         try:
             daily = series.law()
         except ModelError as error:
             raise ModelError(f"{self._name(portfolio)}: {error}") from error
+        if portfolio.drift is not None:
+            return Scaled(daily, float(portfolio.drift.sum()), 1.0)
         if self.horizon == 1:
             return daily
         with np.errstate(all="ignore"):
@@ -165,7 +232,7 @@ class PortfolioForecast:
         return WeightedTail(totals)
 
     def _name(self, portfolio: _Portfolio) -> str:
-        held = [self.fit.symbols[i] for i in self.fit.order[portfolio.stakes > 0]]
+        held = [self.fit.symbols[i] for i in self.fit.order[portfolio.coverage.shares > 0]]
         return held[0] if len(held) == 1 else f"the portfolio of {listed(held)}"
 
     def _detailed(
@@ -174,27 +241,26 @@ class PortfolioForecast:
         """Add contributions, which past one day keep their one-day shares, and errors."""
         shares = [1 - risk.level for risk in risks]
         window = self.fit.window.from_row(portfolio.start)
-        holdings = self.fit.method.observed(window, portfolio.exposures, portfolio.stakes, True)
+        holdings = self.fit.method.observed(window, portfolio.exposures, portfolio.coverage, True)
         if isinstance(series, HistoricalSeries):
-            focus = map(WeightedTail(portfolio.pnl).focus, shares)
-            parts = np.array([-np.array(weights) @ holdings[rows] for rows, *weights in focus])
+            parts = -WeightedTail(portfolio.pnl).focus(shares) @ holdings
         else:
             parts = self._derivatives(portfolio, holdings, shares)
         detailed = []
         for risk, p, found in zip(risks, shares, parts, strict=True):
-            if self.horizon > 1 and (daily := series.law().tail(p)[0]):
+            if portfolio.drift is not None:
+                found = found - portfolio.drift
+            elif self.horizon > 1 and (daily := series.law().tail(p)[0]):
                 found = found * (risk.var / daily)
-            errors = (
-                standard_errors(law.batches(p)) if isinstance(law, WeightedTail) else np.zeros(2)
-            )
-            risk = replace(
-                risk, var_parts=summing_to(found[0], risk.var), var_error=float(errors[0])
-            )
+            simulated = isinstance(law, WeightedTail)
+            errors = standard_errors(law.batches(p)).tolist() if simulated else (0.0, 0.0)
+            details: dict[str, Any] = {
+                "var_parts": summing_to(found[0], risk.var),
+                "var_error": errors[0],
+            }
             if risk.es is not None:
-                risk = replace(
-                    risk, es_parts=summing_to(found[1], risk.es), es_error=float(errors[1])
-                )
-            detailed.append(risk)
+                details |= {"es_parts": summing_to(found[1], risk.es), "es_error": errors[1]}
+            detailed.append(replace(risk, **details))
         return detailed
 
     def _derivatives(self, portfolio: _Portfolio, holdings: Floats, shares: list[float]) -> Floats:
@@ -202,7 +268,8 @@ class PortfolioForecast:
         method, whole = self.fit.method, (portfolio.pnl, *self._later(portfolio))
         by_holding = (holdings, *self._later(portfolio, parts=True))
         size = np.linalg.norm(_money(np.concatenate(whole)))
-        sizes = np.linalg.norm(np.concatenate(by_holding).reshape(-1, holdings.shape[-1]), axis=0)
+        flat = (each.reshape(-1, holdings.shape[-1]) for each in by_holding)
+        sizes = np.sqrt(sum(np.einsum("th,th->h", each, each) for each in flat))
 
         def figures(holding: int, change: float) -> Floats:
             pnl, since, today = (
@@ -214,56 +281,27 @@ class PortfolioForecast:
             found = np.array([law.tail(p) for p in shares])
             return np.where(np.isinf(found), found[:, :1], found)
 
+        held, steps = sizes * size != 0, np.zeros(len(sizes))
+        # A small change would see only the one day that lies at a quantile or a threshold.
+        steps[held] = (1e-4 if method.smooth else 0.1) * size / sizes[held]
+        series, variations = portfolio.series, Variations(whole, by_holding, steps, self.elapsed)
+        found = None if series is None else method.varied(series, variations, np.array(shares))
+        if found is None:
+            found = np.full((2, len(steps), len(shares), 2), np.nan)
+        for way, holding in np.argwhere(np.isnan(found).any(axis=(2, 3)) & held).tolist():
+            found[way, holding] = figures(holding, -steps[holding] if way else steps[holding])
         parts = np.zeros((len(shares), 2, len(sizes)))
-        for holding in np.flatnonzero(sizes * size).tolist():
-            # A small change would see only the one day that lies at a quantile or a threshold.
-            change = (1e-4 if method.smooth else 0.1) * size / sizes[holding]
-            parts[..., holding] = (
-                (figures(holding, change) - figures(holding, -change)) / change / 2
-            )
+        parts[..., held] = (found[0] - found[1])[held].transpose(1, 2, 0) / steps[held] / 2
         return parts
 
 
-@dataclass(frozen=True, eq=False)
-class WithinDay:
-    """A rolling window within the day: today's return comes in as the day passes."""
-
-    before: PortfolioForecast
-    after: PortfolioForecast
-    elapsed: float
-
-    def risk(
-        self, exposures: Exposures, levels: Sequence[float], *, detail: bool = False
-    ) -> list[Risk]:
-        sides = [side.risk(exposures, levels, detail=detail) for side in (self.before, self.after)]
-        return blended(sides, (1 - self.elapsed, self.elapsed))
-
-    def probability(self, exposures: Exposures, pnl: float) -> float | None:
-        before, after = (side.probability(exposures, pnl) for side in (self.before, self.after))
-        return None if before is None or after is None else self._between(before, after)
-
-    def mean(self) -> Floats:
-        return self._between(self.before.mean(), self.after.mean())
-
-    def covariance(self) -> Floats:
-        return self._between(self.before.covariance(), self.after.covariance())
-
-    def scenarios(self) -> Floats:
-        return self.after.scenarios()
-
-    def _between(self, before: Any, after: Any) -> Any:
-        return (1 - self.elapsed) * before + self.elapsed * after
+def _start(first: np.ndarray, sizes: Floats) -> int:
+    """The row by which all that is held has started, but for a trace of the variance."""
+    latest = np.argsort(-first, kind="stable")
+    waiting = np.cumsum(sizes[latest] ** 2)
+    return int(first[latest][waiting > _TRACE * waiting[-1]].max(initial=0))
 
 
 def _money(values: Floats) -> Floats:
     """The P&L in a method's series."""
     return values if values.ndim == 1 else values[:, 0]
-
-
-def _stretched(exposures: Exposures, stretch: Floats) -> Exposures:
-    """Exposures that feel each factor's one-day return as one over its days without a price."""
-    conversion = exposures.conversion
-    if conversion is not None:
-        conversion = replace(conversion, rates=conversion.rates * stretch)
-    delta = exposures.delta * stretch[exposures.factor]
-    return replace(exposures, delta=delta, conversion=conversion)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from models.draws import path_shares
+from models.core.returns import Floats
+from models.numerics.draws import path_shares
 from models.portfolio.method import Method, Series
-from models.returns import Floats
 from models.tails.empirical import Empirical
 from models.tails.semiparametric import LossTail, tail_share
 from models.volatility import kernel

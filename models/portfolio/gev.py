@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from models.draws import path_shares
+from models.core.returns import Floats
+from models.numerics.draws import path_shares
 from models.portfolio.method import Method, Series
-from models.returns import Floats
 from models.tails.empirical import Empirical
 from models.tails.gev import Gev, fit_gev
 from models.volatility.laws import Law

@@ -4,22 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.draws import SEED
-from models.portfolio.method import Series
+from models.core.returns import Floats
+from models.numerics.draws import SEED
 from models.portfolio.normal import VarianceCovariance
-from models.returns import Floats
+from models.portfolio.series import HistoricalSeries, Series
 from models.tails.empirical import Empirical
-from models.volatility.laws import Law
 
 _RESAMPLED = 4096
-
-
-@dataclass(frozen=True, eq=False)
-class HistoricalSeries(Series):
-    sample: Empirical
-
-    def law(self) -> Law:
-        return self.sample
 
 
 @dataclass(frozen=True)

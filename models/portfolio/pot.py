@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from models.core.returns import Floats
 from models.portfolio.method import Method, Series
-from models.returns import Floats
 from models.tails.semiparametric import LossTail
 from models.volatility.laws import Law
 

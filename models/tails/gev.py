@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from models.errors import ModelError
+from models.core.errors import ModelError
+from models.core.returns import Floats
 from models.optimizer import minimize
-from models.returns import Floats
 from models.tails.gpd import MAX_XI, MIN_XI
 
 

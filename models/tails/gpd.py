@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from models.compiled import kernel
-from models.errors import ModelError
-from models.optimizer import EXACT, descend
-from models.returns import Floats
+from models.core.errors import ModelError
+from models.core.returns import Floats
+from models.numerics.compiled import in_place
+from models.optimizer import minimize
 
 MIN_EXCEEDANCES = 5
 # Below −1/2 maximum likelihood is irregular: the end point sticks to the largest observation.
@@ -56,11 +56,22 @@ def fit_gpd(excesses: Floats, prior: tuple[float, float] | None = None) -> tuple
         )
     scale = float(excesses.sum()) / len(excesses)
     centre, weight = (0.0, 0.0) if prior is None else (prior[0], prior[1] ** -2 / len(excesses))
-    x = np.array([0.1, -0.1])
-    _, converged = _estimate(x, (excesses / scale, centre, weight))
-    if not converged:
+    data = excesses / scale, centre, weight
+    xi, beta = newton(data[0], 0.1, 0.9, centre, weight)
+    if math.isnan(xi):
+        xi, beta = _careful(data)
+    return xi, beta * scale
+
+
+def _careful(data: tuple[Floats, float, float]) -> tuple[float, float]:
+    def sloped(x: Floats) -> tuple[float, Floats]:
+        gradient = np.zeros(2)
+        return objective(x, data, gradient), gradient
+
+    best = minimize(sloped, (0.1, -0.1), (MIN_XI, -30.0), (MAX_XI, 5.0))
+    if not best.converged:
         raise ModelError("the generalized Pareto likelihood has no maximum that could be found")
-    return float(x[0]), math.exp(x[1]) * scale
+    return float(best.x[0]), math.exp(best.x[1])
 
 
 def upper_tail(
@@ -76,7 +87,7 @@ def upper_tail(
     return GpdTail(threshold, xi, beta, len(excesses) / len(ascending)), excesses
 
 
-@kernel
+@in_place
 def objective(x: Floats, data: Any, gradient: Floats) -> float:
     """Minus the mean log-likelihood at ξ and log β, with the prior's penalty."""
     excesses, centre, weight = data
@@ -103,8 +114,39 @@ def objective(x: Floats, data: Any, gradient: Floats) -> float:
     return x[1] + (1 + xi) * depths / count + 0.5 * weight * (xi - centre) ** 2
 
 
-@kernel
-def _estimate(x: Floats, data: Any) -> tuple[float, bool]:
-    lower, upper = np.zeros(2), np.zeros(2)
-    lower[0], lower[1], upper[0], upper[1] = MIN_XI, -30.0, MAX_XI, 5.0
-    return descend(objective, data, x, lower, upper, EXACT)
+@in_place
+def newton(
+    excesses: Floats, xi: float, beta: float, centre: float, weight: float
+) -> tuple[float, float]:
+    """From this ξ and β, those that minimize `objective`; NaN unless the way there is plain.
+
+    The sum of logarithms is taken as the logarithm of a product.
+    """
+    count, step, shrink = len(excesses), 0.0, 0.0
+    for _ in range(20):
+        logs, product, pulls, squares, inverse = 0.0, 1.0, 0.0, 0.0, 1 / beta
+        # Near 0 the terms cancel, and at 1 the mean ends.
+        inside = abs(xi) > 2e-4 and MIN_XI < xi < 0.99
+        for t in range(count):
+            y = excesses[t] * inverse
+            grown = 1 + xi * y
+            pull, product, inside = y / grown, product * grown, inside & (grown > 0)
+            pulls, squares = pulls + pull, squares + pull * pull
+            if t % 128 == 127:
+                logs, product = logs + math.log(abs(product)), 1.0
+        logs, pulls, squares = (logs + math.log(product)) / count, pulls / count, squares / count
+        by_xi = (1 + 1 / xi) * pulls - logs / (xi * xi) + weight * (xi - centre)
+        by_beta = 1 - (1 + xi) * pulls
+        a = 2 * (logs / xi - pulls) / (xi * xi) - (1 + 1 / xi) * squares + weight
+        b, c = (1 + xi) * squares - pulls, (1 + xi) * (pulls - xi * squares)
+        if not (inside and a > 0 and a * c > b * b):
+            # Half of the last step is taken back.
+            step, shrink = step / 2, shrink / 2
+            xi, beta = xi + step, beta * math.exp(shrink)
+            continue
+        step = (c * by_xi - b * by_beta) / (a * c - b * b)
+        shrink = (a * by_beta - b * by_xi) / (a * c - b * b)
+        xi, beta = xi - step, beta * math.exp(-shrink)
+        if abs(step) + abs(shrink) < 1e-6:
+            return xi, beta
+    return math.nan, math.nan

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.returns import Floats
+from models.core.returns import Floats
 
 
 def hill(losses: Floats) -> Floats:

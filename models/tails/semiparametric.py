@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.returns import Floats
+from models.core.returns import Floats
 from models.tails.empirical import Empirical, ranks_between
 from models.tails.gpd import GpdTail, upper_tail
 

@@ -1,13 +1,15 @@
 """VaR and ES from weighted scenarios, with Euler contributions and simulation errors."""
 
 import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from models.returns import Floats
-
-BATCHES = 8
-"""Simulated scenarios come in this many independent, equal blocks."""
+from models.core.returns import Floats
+from models.numerics.compiled import in_place
+from models.numerics.draws import BATCHES
 
 _PARTS_BAND = 0.5
 
@@ -22,20 +24,14 @@ class WeightedTail:
     """
 
     def __init__(self, pnl: Floats, weights: Floats | None = None) -> None:
-        self.pnl = pnl
+        self.pnl = np.ascontiguousarray(pnl)
         self.weights = np.full(len(pnl), 1 / len(pnl)) if weights is None else weights
-        self.order = np.argsort(pnl)
-        ranked = self.weights[self.order]
-        self._shares = np.concatenate([[0.0], np.cumsum(ranked)])
-        self._losses = np.concatenate([[0.0], np.cumsum(ranked * -pnl[self.order])])
+        self.order = pnl.argsort()
+        self._shares, self._losses = self._running(1)[0]
 
     def tail(self, p: float) -> tuple[float, float]:
         """VaR and ES at the tail probability p."""
-        band = 0.35 * min((1 - p) * math.sqrt(0.01 / p), 1)
-        shares = p * (1 - band), p, p * (1 + band + 0.47 * band * band)
-        low, at, high = np.interp(shares, self._shares, self._losses)
-        var = float((high - low) / (shares[2] - shares[0]))
-        return var, max(float(at) / p, var)
+        return _tail(self._shares, self._losses, p)
 
     def cdf(self, pnl: float) -> float:
         return min(float(np.interp(pnl, self.pnl[self.order], self._middles)), 1.0)
@@ -47,26 +43,69 @@ class WeightedTail:
     def _middles(self) -> Floats:
         return (self._shares[1:] + self._shares[:-1]) / 2
 
-    def focus(self, p: float) -> tuple[np.ndarray, Floats, Floats]:
-        """The scenarios behind the contributions, and their weights for VaR and for ES.
+    def focus(self, shares: Sequence[float]) -> Floats:
+        """Each scenario's weight in the contributions: tail probability × (VaR, ES) × scenario.
 
         VaR's are spread over the shares 0.5p to 1.5p: single scenarios are too noisy.
         """
-        band = _PARTS_BAND * min(p, 1 - p)
-        around = np.diff(np.clip(self._shares, p - band, p + band))
-        beyond = np.diff(np.minimum(self._shares, p))
-        used = np.flatnonzero(around + beyond)
-        return self.order[used], around[used] / (2 * band), beyond[used] / p
+        weights = np.zeros((len(shares), 2, len(self.pnl)))
+        for p, (around, beyond) in zip(shares, weights, strict=True):
+            band = _PARTS_BAND * min(p, 1 - p)
+            _share_out(self.order, self._shares, p - band, p + band, around)
+            _share_out(self.order, self._shares, 0.0, p, beyond)
+        return weights
 
     def batches(self, p: float) -> Floats:
         """VaR and ES (columns) from each block of the scenarios alone (rows)."""
-        blocks = zip(np.split(self.pnl, BATCHES), np.split(self.weights, BATCHES), strict=True)
-        return np.array([WeightedTail(pnl, BATCHES * weights).tail(p) for pnl, weights in blocks])
+        return np.array([_tail(block[0], block[1], p) for block in self._blocks])
+
+    @cached_property
+    def _blocks(self) -> Floats:
+        return self._running(BATCHES)
+
+    def _running(self, blocks: int) -> Floats:
+        """For each block, from 0 on: the sums of the ranked probabilities and weighted losses."""
+        sums = np.zeros((blocks, 2, -(-len(self.pnl) // blocks) + 1))
+        _accumulate(self.pnl, self.weights, self.order, np.zeros(blocks, np.intp), sums)
+        return sums
+
+
+@in_place
+def _accumulate(pnl: Floats, weights: Floats, order: Any, counts: Any, sums: Floats) -> None:
+    per_block = 1 / (sums.shape[2] - 1)
+    for rank in range(len(order)):
+        row = order[rank]
+        block, weight = int((row + 0.5) * per_block), len(sums) * weights[row]
+        at = counts[block]
+        sums[block, 0, at + 1] = sums[block, 0, at] + weight
+        sums[block, 1, at + 1] = sums[block, 1, at] - weight * pnl[row]
+        counts[block] = at + 1
+
+
+@in_place
+def _share_out(order: Any, shares: Floats, low: float, high: float, weights: Floats) -> None:
+    """Give each scenario the part that it has of the shares from `low` to `high`."""
+    inverse = 1 / (high - low)
+    for rank in range(len(order)):
+        if shares[rank] >= high:
+            break
+        if shares[rank + 1] > low:
+            weights[order[rank]] = (min(shares[rank + 1], high) - max(shares[rank], low)) * inverse
+
+
+def _tail(shares: Floats, losses: Floats, p: float) -> tuple[float, float]:
+    band = 0.35 * min((1 - p) * math.sqrt(0.01 / p), 1)
+    edges = p * (1 - band), p, p * (1 + band + 0.47 * band * band)
+    low, at, high = np.interp(edges, shares, losses).tolist()
+    var = (high - low) / (edges[2] - edges[0])
+    return var, max(at / p, var)
 
 
 def standard_errors(batches: Floats) -> Floats:
     """The standard error of the whole simulation, from its blocks' results."""
-    return batches.std(axis=0, ddof=1) / np.sqrt(len(batches))
+    count = len(batches)
+    squares = ((batches - batches.sum(axis=0) / count) ** 2).sum(axis=0)
+    return np.sqrt(squares / (count * (count - 1)))
 
 
 def summing_to(parts: Floats, total: float) -> Floats:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from models.errors import ModelError
-from models.returns import Floats
+from models.core.errors import ModelError
+from models.core.returns import Floats
 
 MAX_LAGS = 10
 _DAYS_PER_COEFFICIENT = 5

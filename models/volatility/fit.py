@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from models.errors import ModelError
-from models.memo import Memo
-from models.returns import Floats
-from models.volatility import kernel
+from models.core.errors import ModelError
+from models.core.memo import Memo
+from models.core.returns import Floats
+from models.volatility import kernel, segments
 from models.volatility.kernel import FALL, MEMORY, MU, OMEGA, PHI, RISE, SKEW, TAIL, THETA
 from models.volatility.laws import Normal, SkewT, StudentT
 from models.volatility.variances import Variances
@@ -26,7 +26,7 @@ _MEAN_TERMS = {"zero": 0, "constant": 1, "ar": 2, "arma": 3}
 # The weight of news, and of memory. The first is typical, and the others find other optima.
 _STARTS = ((0.07, 0.98), (0.015, 0.997), (0.2, 0.5), (0.3, 0.97), (0.7, 0.2), (0.02, 0.8))
 _RUN = 5
-_FITS: Memo["SeriesFit"] = Memo(512)
+SHARED_FITS: Memo["SeriesFit"] = Memo(512)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,11 +118,7 @@ def often_frozen(y: Floats) -> bool:
 def shared_fit(y: Floats, vol: str, dist: str, mean: str) -> SeriesFit:
     """`fit_series`, remembered: specs that are compared on one window have margins in common."""
     key = hashlib.sha256(y.tobytes()).digest(), vol, dist, mean
-    return _FITS.get(key, lambda: fit_series(y, vol, dist, mean))
-
-
-def forget_fits() -> None:
-    _FITS.clear()
+    return SHARED_FITS.get(key, lambda: fit_series(y, vol, dist, mean))
 
 
 def fit_series(y: Floats, vol: str, dist: str, mean: str) -> SeriesFit:
@@ -133,7 +129,8 @@ def fit_series(y: Floats, vol: str, dist: str, mean: str) -> SeriesFit:
     is then by normal quasi-likelihood, and its `dist` says so.
     """
     if vol == "auto":
-        return _lowest_aic(y, dist, mean)
+        fits = candidate_fits(y, dist, mean)
+        return min(fits, key=lambda fit: (fit.dist != dist, fit.size - fit.loglik))
     if dist != "normal" and not y.all():
         with suppress(ModelError):
             if not mostly_unchanged(y) and not _collapses(fit := _maximized(y, vol, dist, mean), y):
@@ -155,11 +152,11 @@ def _maximized(y: Floats, vol: str, dist: str, mean: str) -> SeriesFit:
     scale = math.sqrt(centred @ centred / len(y))
     if not scale > 1e-9 * abs(centre):
         raise ModelError("its returns do not vary")
-    data = likelihood_data(y / scale, vol, dist, mean)
-    lower, upper = bounds(vol, dist, mean)
+    climb, starts = _climber(y / scale, vol, dist, mean), _starts(vol, dist, mean).copy()
+    starts[:, MU] = centre / scale
     best, lowest = None, math.inf
-    for tried, x in enumerate(_starts(centre / scale, vol, mean, lower, upper)):
-        value, converged = kernel.estimate(x, lower, upper, data)
+    for tried, x in enumerate(starts):
+        value, converged = climb(x)
         if converged and value < lowest - 1e-9:
             best, lowest = x, value
         if tried == 0 and converged and mean != "arma" and _clear_cut(x, vol, centred / scale):
@@ -173,8 +170,18 @@ def refitted(fit: SeriesFit, y: Floats) -> SeriesFit:
     """The fit to a series close to that of `fit`, at the same one of its optima."""
     x, spec = fit.x.copy(), (fit.vol, fit.dist, fit.mean)
     scale = math.sqrt(y @ y / len(y)) if fit.mean == "zero" else y.std()
-    kernel.estimate(x, *bounds(*spec), likelihood_data(y / scale, *spec))
+    _climber(y / scale, *spec)(x)
     return SeriesFit.at(y, *spec, x, float(scale), math.nan)
+
+
+def _climber(y: Floats, vol: str, dist: str, mean: str) -> Callable[[Floats], tuple[float, bool]]:
+    """`kernel.estimate` on a series, or its quicker equal where the model has one."""
+    lower, upper = bounds(vol, dist, mean)
+    if vol == "egarch" or dist == "skewt" or _MEAN_TERMS[mean] > 1:
+        estimate, data = kernel.estimate, likelihood_data(y, vol, dist, mean)
+    else:
+        estimate, data = segments.estimate, segments.laid_out(y, vol != "gjr", dist == "t")
+    return lambda x: estimate(x, lower, upper, data)
 
 
 def likelihood_data(y: Floats, vol: str, dist: str, mean: str) -> tuple[Any, ...]:
@@ -201,7 +208,10 @@ def bounds(vol: str, dist: str, mean: str) -> tuple[Floats, Floats]:
     return box[:, 0].copy(), box[:, 1].copy()
 
 
-def _starts(centre: float, vol: str, mean: str, lower: Floats, upper: Floats) -> Any:
+@cache
+def _starts(vol: str, dist: str, mean: str) -> Floats:
+    """A row for each start, with a mean of 0."""
+    starts = []
     # ARMA's likelihood is flat where φ = −θ, and has an optimum towards each end of that line.
     for phi in (0.0, 0.8, -0.8) if mean == "arma" else (0.0,):
         for news, memory in _STARTS[: 1 if phi or vol == "constant" else None]:
@@ -214,8 +224,8 @@ def _starts(centre: float, vol: str, mean: str, lower: Floats, upper: Floats) ->
                     news,
                     memory,
                 )
-            x = np.array([centre, phi, -phi, *recursion, 0.15, 0.0])
-            yield np.minimum(np.maximum(x, lower), upper)
+            starts.append([0.0, phi, -phi, *recursion, 0.15, 0.0])
+    return np.clip(starts, *bounds(vol, dist, mean))
 
 
 def _clear_cut(x: Floats, vol: str, y: Floats) -> bool:
@@ -224,7 +234,8 @@ def _clear_cut(x: Floats, vol: str, y: Floats) -> bool:
     return vol == "constant" or (0.03 < news < 0.25 and x[MEMORY] > 0.93 and np.abs(y).max() < 9)
 
 
-def _lowest_aic(y: Floats, dist: str, mean: str) -> SeriesFit:
+def candidate_fits(y: Floats, dist: str, mean: str) -> list[SeriesFit]:
+    """The fits among which "auto" chooses."""
     fits = [fit_series(y, "garch", dist, mean)]
     for vol in ("gjr", "egarch"):
         try:
@@ -233,4 +244,4 @@ def _lowest_aic(y: Floats, dist: str, mean: str) -> SeriesFit:
         except ModelError:
             continue
         fits.append(fit)
-    return min(fits, key=lambda fit: (fit.dist != dist, fit.size - fit.loglik))
+    return fits

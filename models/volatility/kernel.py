@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from models.compiled import kernel
+from models.core.returns import Floats
+from models.numerics.compiled import in_place, kernel
 from models.optimizer import EXACT, descend
-from models.returns import Floats
 
 MU, PHI, THETA, OMEGA, RISE, FALL, MEMORY, TAIL, SKEW = range(9)
 GARCH, GJR, EGARCH = range(3)
@@ -35,7 +35,7 @@ ROUNDING = 1e-6
 _BLOCK = 16  # numbers multiplied before one logarithm is taken, which is the slow part
 
 
-@kernel
+@in_place
 def residuals(y: Floats, mu: float, phi: float, theta: float, mean: float, e: Floats) -> float:
     """Fill in the residuals, from the first day's mean. Returns the next day's."""
     if phi == 0 and theta == 0:
@@ -48,7 +48,7 @@ def residuals(y: Floats, mu: float, phi: float, theta: float, mean: float, e: Fl
     return mean
 
 
-@kernel
+@in_place
 def variances(
     e: Floats, recursion: int, omega: float, rise: float, fall: float, beta: float, h: Floats
 ) -> None:
@@ -72,7 +72,7 @@ def variances(
         h[t + 1] = last
 
 
-@kernel
+@in_place
 def filtered(x: Floats, y: Floats, recursion: int, e: Floats, h: Floats) -> tuple[float, float]:
     """Fill in residuals and variances. Returns the mean of e², and the next day's mean."""
     mean = residuals(y, x[MU], x[PHI], x[THETA], x[MU], e)
@@ -88,7 +88,7 @@ def filtered(x: Floats, y: Floats, recursion: int, e: Floats, h: Floats) -> tupl
     return start, mean
 
 
-@kernel
+@in_place
 def _total(values: Floats, count: int) -> float:
     """The sum of the first `count` values, as four sums that need not wait for each other."""
     a = b = c = d = 0.0
@@ -101,7 +101,7 @@ def _total(values: Floats, count: int) -> float:
     return (a + b) + (c + d)
 
 
-@kernel
+@in_place
 def _sum_of_logs(values: Floats, count: int) -> float:
     """The sum of the logarithms of the first `count` values, which are positive."""
     total = 0.0
@@ -120,7 +120,7 @@ def _sum_of_logs(values: Floats, count: int) -> float:
     return total
 
 
-@kernel
+@in_place
 def _digamma(x: float) -> float:
     shift = 0.0
     while x < 16:
@@ -131,7 +131,14 @@ def _digamma(x: float) -> float:
     return math.log(x) - 0.5 / x - series - shift
 
 
-@kernel
+@in_place
+def t_peak(nu: float) -> tuple[float, float]:
+    """The log density at 0 of a t with variance 1, and its derivative in ν."""
+    peak = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(math.pi * (nu - 2))
+    return peak, 0.5 * (_digamma((nu + 1) / 2) - _digamma(nu / 2) - 1 / (nu - 2))
+
+
+@in_place
 def _density(x: Floats, law: int, count: int, work: Floats, gradient: Floats) -> float:
     """The log-likelihood. Fills in its derivatives in each e and h, and in the law's shape."""
     e, h, by_e, by_h, ratio, pulls = work[0], work[1], work[2], work[3], work[4], work[5]
@@ -144,8 +151,7 @@ def _density(x: Floats, law: int, count: int, work: Floats, gradient: Floats) ->
             total -= 0.5 * square
         return total - 0.5 * count * math.log(2 * math.pi)
     nu = 1 / x[TAIL]
-    peak = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(math.pi * (nu - 2))
-    peak_nu = 0.5 * (_digamma((nu + 1) / 2) - _digamma(nu / 2) - 1 / (nu - 2))
+    peak, peak_nu = t_peak(nu)
     shares = by_nu = 0.0
     if law == STUDENT:
         for t in range(count):
@@ -187,7 +193,7 @@ def _density(x: Floats, law: int, count: int, work: Floats, gradient: Floats) ->
     return total + count * peak - 0.5 * (nu + 1) * logs
 
 
-@kernel
+@in_place
 def _back_gjr(x: Floats, tied: bool, start: float, work: Floats, gradient: Floats) -> float:
     """Carry the derivatives back through the variances. Returns that in the start-up variance."""
     e, h, by_e, by_h = work[0], work[1], work[2], work[3]
@@ -217,7 +223,7 @@ def _back_gjr(x: Floats, tied: bool, start: float, work: Floats, gradient: Float
     return later * (1 - left + beta)
 
 
-@kernel
+@in_place
 def _back_egarch(x: Floats, start: float, work: Floats, gradient: Floats) -> float:
     e, h, by_e, by_h = work[0], work[1], work[2], work[3]
     later = 0.0
@@ -241,7 +247,7 @@ def _back_egarch(x: Floats, start: float, work: Floats, gradient: Floats) -> flo
     return later / start
 
 
-@kernel
+@in_place
 def objective(x: Floats, data: Any, gradient: Floats) -> float:
     """Minus the mean log-likelihood.
 

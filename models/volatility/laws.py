@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from models.returns import Floats
+from models.core.returns import Floats
 
 
 class Law(Protocol):

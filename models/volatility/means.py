@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.returns import Floats
+from models.core.returns import Floats
 from models.volatility.fit import SeriesFit
 
 

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy import special
 
-from models.returns import Floats
+from models.core.returns import Floats
 
 
 def negative_part(known: Floats, rest: Floats) -> tuple[Floats, Floats, Floats]:

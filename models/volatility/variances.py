@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from models.errors import ModelError
-from models.returns import Floats
+from models.core.errors import ModelError
+from models.core.returns import Floats
 from models.volatility.kernel import MAX_SHOCK, MEAN_SIZE, OVERFLOW, ROUNDING
 from models.volatility.shocks import negative_part
 

@@ -1,9 +1,11 @@
 """Returns from models with known parameters, written out plainly and apart from the package."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from models.exposures import Exposures
-from models.returns import Returns
+from models.core.exposures import Exposures
+from models.core.returns import Returns
 
 
 def named(values, logs=True):
@@ -80,3 +82,35 @@ def market(days, width, seed=0):
     z = weight * rng.standard_normal((days, 1))
     z = z + np.sqrt(1 - weight**2) * rng.standard_normal((days, width))
     return 2e-4 + gjr(z * stretches(rng, 7.0, days)[:, None])
+
+
+def minutes(days, width, seed=0, steps=78):
+    """Log prices from each day's previous close: the open, and then `steps` moves to the close.
+
+    Volatility is a persistent process of its own, of about 1% a day, which is also returned.
+    """
+    rng = np.random.default_rng(seed)
+    level = np.zeros((days, width))
+    for t in range(1, days):
+        level[t] = (
+            0.96 * level[t - 1] + 0.12 * rng.standard_normal() + 0.03 * rng.standard_normal(width)
+        )
+    sigma = 0.01 * np.exp(level)
+    z = 0.7 * rng.standard_normal((days, steps + 1, 1)) + 0.714 * rng.standard_normal(
+        (days, steps + 1, width)
+    )
+    shares = np.append(0.2, np.full(steps, 0.8 / steps))
+    return np.cumsum(z * np.sqrt(shares)[:, None] * sigma[:, None], axis=1), sigma
+
+
+def bars_on(paths):
+    """Open, high and low from the close, the realized variance, and no hours."""
+    moves = paths - paths[:, -1:]
+    variance = (np.diff(paths, axis=1) ** 2).sum(axis=1)
+    fields = moves[:, 0], moves.max(axis=1), moves.min(axis=1), variance, np.nan * variance
+    return np.stack(fields, axis=-1)
+
+
+def with_bars(days, width, seed=0):
+    paths = minutes(days, width, seed)[0]
+    return replace(named(paths[:, -1]), bars=bars_on(paths))

@@ -24,6 +24,12 @@ VARIANTS = (
     "copula:family=auto,mean=var,lags=hq,draws=2048",
 )
 EVERY = ALL + VARIANTS
+# These share all their code of ours with plain `arch`, and are checked against the library itself.
+ARCH_VARIANTS = (
+    *("arch:vol=garch,o=0,dist=normal", "arch:vol=tarch,dist=ged", "arch:vol=egarch,dist=skewt"),
+    *("arch:vol=arch,p=5", "arch:vol=ngarch", "arch:vol=figarch", "arch:vol=fiaparch"),
+    *("arch:vol=harch", "arch:vol=midas", "arch:vol=ewma", "arch:vol=riskmetrics2006"),
+)
 
 
 def width_for(spec):

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from models.catalogue import ALL, CATALOGUE, MGARCH28, parse_spec
-from models.errors import ModelError
-from tests.models.specs import EVERY
+from models.core.errors import ModelError
+from tests.models.specs import ARCH_VARIANTS, EVERY
 from tests.support import ROOT
 
 
@@ -57,9 +57,9 @@ def test_any_text_is_a_model_or_a_one_line_refusal(name, pieces):
 
 
 def test_the_lists_cover_the_catalogue():
-    assert {parse_spec(spec).name for spec in ALL} == set(CATALOGUE)
+    assert {parse_spec(spec).name for spec in ALL} == set(CATALOGUE) - {"realized"}
     assert len(set(map(parse_spec, MGARCH28))) == 28
-    used = {option for spec in EVERY for option in parse_spec(spec).options}
+    used = {option for spec in EVERY + ARCH_VARIANTS for option in parse_spec(spec).options}
     assert {(o.name, o.read(word)) for o in OPTIONS for word in o.words} <= used
 
 

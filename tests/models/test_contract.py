@@ -8,11 +8,11 @@ import pytest
 
 from models.catalogue import MGARCH28, parse_spec
 from models.contract import Day
-from models.errors import ModelError
-from models.exposures import Conversion, Exposures
-from models.returns import Returns
+from models.core.errors import ModelError
+from models.core.exposures import Conversion, Exposures
+from models.core.returns import Returns
 from models.storage import dump, load
-from models.volatility.fit import forget_fits
+from models.volatility.fit import SHARED_FITS
 from tests.models.simulated import held, market, named
 from tests.models.specs import EVERY, width_for
 
@@ -79,7 +79,7 @@ def test_storing_changes_nothing(spec):
 @every
 def test_two_runs_give_the_same_bytes_whatever_was_asked_before(spec):
     first = figures(fitted(spec), book(spec))
-    forget_fits()
+    SHARED_FITS.clear()
     again = stepped(parse_spec(spec), history(width_for(spec)))
     figures(again, book(spec, -3))
     assert dump(again) == dump(fitted(spec))
@@ -215,7 +215,7 @@ def test_the_probability_of_a_loss_of_var_is_the_tail_share(spec):
 @every
 def test_scenarios_agree_with_the_covariance(spec):
     forecast = fitted(spec).forecast()
-    if parse_spec(spec).name in ("pot", "gev", "garch", "caviar"):
+    if parse_spec(spec).name in ("pot", "gev", "garch", "caviar", "arch"):
         for ask in (forecast.covariance, forecast.scenarios):
             with pytest.raises(ModelError, match="no joint law"):
                 ask()

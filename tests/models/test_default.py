@@ -7,7 +7,7 @@ from scipy import stats
 from models.catalogue import parse_spec
 from models.contract import Day
 from tests.benchmarks.accuracy import LEVELS, forecasts, quantile_loss
-from tests.benchmarks.accuracy import market as real_market
+from tests.benchmarks.markets import CLOSES
 from tests.models.simulated import held, market, named
 from tests.support import market_file
 
@@ -40,18 +40,18 @@ def test_var_is_the_mean_of_the_copula_and_of_the_filtered_history():
 def test_it_is_exceeded_as_often_as_it_says():
     returns, weights = named(market(2500, 3, seed=5)), np.array([[1.0, 1, 1], [-1, 1, -1]])
     pnl = (weights @ np.expm1(returns.values[1000:]).T)[..., None]
-    counts = (pnl < -forecasts("default", returns, weights)).sum(axis=1)
+    counts = (pnl < -forecasts("default", returns, weights)[0]).sum(axis=1)
     low, high = stats.binom.interval(0.99, 1500, 1 - LEVELS)
     assert ((low <= counts) & (counts <= high)).all()
 
 
 def test_it_beats_gjr_t_on_world_indices():
     market_file("daily/world_indices.csv")
-    returns = real_market("world_indices", "SP500 FTSE DAX NIKKEI", "2003-01-01", "2012-12-31")
+    returns = CLOSES["indices"]._replace(since="2003").returns("2012-12-31")
     weights = np.full((1, 4), 0.25)
     pnl = (weights @ np.expm1(returns.values[1000:]).T)[..., None]
     ours, theirs = (
-        quantile_loss(pnl, forecasts(spec, returns, weights)).sum()
+        quantile_loss(pnl, forecasts(spec, returns, weights)[0]).sum()
         for spec in ("default", "garch:vol=gjr,dist=t")
     )
     assert ours < theirs

@@ -4,7 +4,7 @@ from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 from statsmodels.tsa.api import VAR, adfuller
 
-from models.diagnostics import diagnose, hosking
+from models.describe.diagnostics import diagnose, hosking
 
 RNG = np.random.default_rng(0)
 VALUES = 0.002 + RNG.standard_t(5, 500) * np.repeat(RNG.lognormal(size=25) / 100, 20)

@@ -7,9 +7,9 @@ import pytest
 
 from models.catalogue import parse_spec
 from models.contract import Day
-from models.errors import ModelError
-from models.inference import describe
-from models.returns import Returns
+from models.core.errors import ModelError
+from models.core.returns import Returns
+from models.describe.inference import describe
 from tests.models.simulated import gjr, held, market, named, unit_t
 from tests.models.specs import EVERY
 
@@ -203,7 +203,8 @@ def test_holidays_are_not_quiet_days(spec):
     rng = np.random.default_rng(2)
     prices = np.exp(np.cumsum(rng.normal(0, 0.01, (1500, 2)) @ [[1, 0.8], [0, 0.6]], axis=0))
     # Models with a short memory are noisy, so they are asked on many days.
-    ends = range(1100, 1500, 10 if spec.startswith(("ewma", "caviar", "default")) else 200)
+    short = ("ewma", "caviar", "default", "intraday")
+    ends = range(1100, 1500, 10 if spec.startswith(short) else 200)
     closed = rng.random((1500, 2)) < [0.05, 0.4]
     closed[[0, *ends]] = False
     returns = Returns.from_closes("AB", np.where(closed, np.nan, prices), np.ones(2, dtype=bool))

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from models.catalogue import parse_spec
-from models.errors import ModelError
-from models.inference import copula_density, describe, hill
+from models.core.errors import ModelError
+from models.describe.inference import copula_density, describe, hill
 from tests.models.simulated import gjr, market, named
 from tests.models.specs import EVERY, width_for
 

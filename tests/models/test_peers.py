@@ -13,7 +13,7 @@ from arch.data import nasdaq, sp500, wti
 from scipy import stats
 
 from models.catalogue import parse_spec
-from models.inference import copula_density, describe
+from models.describe.inference import copula_density, describe
 from models.tails.gev import fit_gev
 from models.tails.gpd import fit_gpd
 from tests.models.peers import gain_over_margin, gain_over_recursion, margin_loglik

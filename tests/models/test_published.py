@@ -8,7 +8,7 @@ from models.catalogue import parse_spec
 from models.copulas.clayton import Clayton
 from models.copulas.gumbel import Gumbel
 from models.covariance.estimation import Form, TargetedLikelihood
-from models.inference import describe
+from models.describe.inference import describe
 from models.tails.gpd import fit_gpd
 from models.volatility.fit import fit_series
 from tests.models.simulated import held, named

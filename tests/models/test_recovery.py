@@ -10,7 +10,7 @@ from arch.univariate import SkewStudent
 from scipy import signal, stats
 
 from models.catalogue import parse_spec
-from models.inference import describe
+from models.describe.inference import describe
 from tests.models.simulated import (
     dcc,
     egarch,

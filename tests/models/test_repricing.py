@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from models.catalogue import parse_spec
-from models.exposures import Conversion, Exposures
-from models.repricing import Scenarios, factor_slopes
+from models.core.exposures import Conversion, Exposures
+from models.core.repricing import Scenarios, factor_slopes
 from tests.models.simulated import market, named
 
 LOGS = np.array([True, False, True, True])

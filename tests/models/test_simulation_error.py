@@ -12,8 +12,8 @@ from models.copulas.elliptical import EllipticalCopula
 from models.copulas.frank import Frank
 from models.copulas.gumbel import Gumbel
 from models.copulas.sjc import JoeClayton
+from models.core.exposures import MAX_LOG_RETURN, Exposures
 from models.covariance.correlation import Correlation
-from models.exposures import MAX_LOG_RETURN, Exposures
 from tests.benchmarks.simulation import correlations, figures, known_fit, portfolios
 
 

@@ -18,8 +18,8 @@ from hypothesis import strategies as st
 from models import storage
 from models.catalogue import parse_spec
 from models.contract import Day
-from models.errors import ModelError
-from models.exposures import Exposures
+from models.core.errors import ModelError
+from models.core.exposures import Exposures
 from models.storage import dump, load
 from tests.models.simulated import market, named
 
@@ -41,7 +41,7 @@ def sealed(tree, version=1):
 @pytest.mark.parametrize("name", RECORDED)
 def test_an_earlier_release_s_fit_opens_and_forecasts_as_it_did(name):
     # Simulated figures may move within their error when scipy's scrambling changes.
-    tolerance = 0.015 if name.startswith(("copula", "default")) else 0.003
+    tolerance = 0.015 if name.startswith(("copula", "default", "intraday", "realized")) else 0.003
     fit = load((SAMPLES / f"{name}.bin").read_bytes())
     assert next_var(fit) == pytest.approx(RECORDED[name], rel=tolerance)
 

@@ -5,7 +5,7 @@ from scipy.optimize import linprog, minimize
 from models.allocation.quantile import lower_var
 from models.allocation.shortfall import min_shortfall
 from models.allocation.variance import min_variance
-from models.errors import ModelError
+from models.core.errors import ModelError
 
 RNG = np.random.default_rng(11)
 MIXING = np.array([[1, 1.5, 0.2, 0], [0, 0.6, 0.3, 0.2], [0, 0, 1.2, -0.5], [0, 0, 0, 1.6]])

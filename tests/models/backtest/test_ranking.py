@@ -7,7 +7,7 @@ from arch.bootstrap import MCS
 from models.backtest.confidence_set import set_p_values
 from models.backtest.parallel import margin_groups
 from models.backtest.ranking import rank
-from models.backtest.records import Record
+from models.backtest.records import Rolled
 from models.catalogue import parse_spec
 
 RNG = np.random.default_rng(7)
@@ -17,7 +17,7 @@ PNL = SIGMA * RNG.normal(size=2000)
 
 def record(var):
     var = np.broadcast_to(var, 2000)[:, None]
-    return Record(np.arange(2000), PNL, np.full(2000, 100.0), PNL * np.nan, var, 1.254 * var)
+    return Rolled(np.arange(2000), PNL, np.full(2000, 100.0), PNL * np.nan, var, 1.254 * var)
 
 
 RECORDS = {

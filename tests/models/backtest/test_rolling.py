@@ -1,15 +1,15 @@
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from models.backtest.holdings import Holdings
 from models.backtest.records import Backtest, record_together
 from models.backtest.rolling import Plan, roll
 from models.contract import Risk
-from models.errors import ModelError
-from models.exposures import Exposures
-from models.returns import Returns
+from models.core.errors import ModelError
+from models.core.exposures import Exposures
+from models.core.returns import Returns
 
 RETURNS = Returns.from_values(["A"], np.arange(20.0))
 ONE = Exposures.linear(np.ones(1), RETURNS.logs)
@@ -79,7 +79,7 @@ def test_periods_of_a_longer_horizon_do_not_overlap():
 
 
 def test_one_models_refusal_leaves_the_others_their_records():
-    holdings = Holdings(np.ones((20, 1)), np.ones(20), RETURNS.logs)
+    holdings = SimpleNamespace(at=lambda row, forecast: (ONE, 1.0))
     backtest = Backtest(RETURNS, holdings, (0.99,), Plan(5, 16, window=5, refit=3))
     done = []
     models = [Witness(refused=(4,)), Witness(refused_late=(4,)), Witness()]
@@ -87,10 +87,3 @@ def test_one_models_refusal_leaves_the_others_their_records():
     assert never == "no fit at 4"
     assert (late.missed, late.rows[0], late.failures) == (4, 9, ("no estimate at 4",))
     assert (whole.missed, len(whole.rows), sum(done)) == (0, 11, 33)
-
-
-def test_positions_are_valued_at_the_last_price():
-    closes = np.array([[10, -2], [np.nan, 3], [12, np.nan]])
-    holdings = Holdings.of_positions(np.array([-3.0, 5.0]), closes, np.array([True, False]))
-    assert holdings.deltas.tolist() == [[-30, 5], [-30, 5], [-36, 5]]
-    assert holdings.gross.tolist() == [40, 45, 51]

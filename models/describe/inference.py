@@ -6,31 +6,34 @@ from typing import Any
 
 import numpy as np
 
-from models.blas import one_thread
 from models.contract import Fitted, Model
 from models.copulas.elliptical import EllipticalCopula
 from models.copulas.model import CopulaState
-from models.errors import ModelError
+from models.core.errors import ModelError
+from models.core.returns import Floats, Returns
+from models.describe.report import CopulaReport, FitReport, SeriesReport, TailReport
+from models.intraday.margins import MeasuredMargin
 from models.joint.factors import Factors
 from models.joint.model import Filtered, Joined, JointModel
+from models.numerics.blas import one_thread
+from models.numerics.sandwich import robust_errors
 from models.portfolio.caviar import CaviarSeries
 from models.portfolio.ewma import EwmaSeries
 from models.portfolio.garch import GarchSeries
 from models.portfolio.gev import GevSeries
-from models.portfolio.method import Method, Series
+from models.portfolio.method import Method
 from models.portfolio.normal import NormalSeries
 from models.portfolio.pot import PotSeries
-from models.report import CopulaReport, FitReport, SeriesReport, TailReport
-from models.returns import Floats, Returns
-from models.sandwich import robust_errors
+from models.portfolio.user_model import UserSeries
 from models.screening import daily_values
+from models.tails.empirical import Empirical
 from models.tails.gev import Gev
 from models.tails.gpd import MAX_XI, MIN_XI, GpdTail
 from models.tails.hill import hill
 from models.tails.semiparametric import LossTail, SemiParametric
 from models.volatility import kernel
-from models.volatility.fit import SeriesFit, bounds, likelihood_data
-from models.volatility.laws import Normal
+from models.volatility.fit import SeriesFit, bounds, candidate_fits, likelihood_data
+from models.volatility.laws import Law, Normal, SkewT, StudentT, elliptical_margin
 
 __all__ = [
     "CopulaReport",
@@ -42,6 +45,15 @@ __all__ = [
     "hill",
 ]
 
+_LAW_NAMES = {
+    Normal: "normal",
+    StudentT: "t",
+    SkewT: "skewed t",
+    Empirical: "empirical",
+    SemiParametric: "generalized Pareto",
+    LossTail: "generalized Pareto",
+    GevSeries: "extreme-value",
+}
 _Column = tuple[SeriesReport, int, Floats | None, Floats | None]
 """A series' report, how many parameters it has, and its standardized residuals and volatility."""
 
@@ -54,6 +66,8 @@ def describe(model: Model, fitted: Fitted, returns: Returns) -> FitReport:
     second stage take the margins as known.
     """
     inner: Any = getattr(model, "model", model)
+    if not isinstance(inner, Method | JointModel):
+        raise ModelError(f"{type(inner).__name__} has no parameters that `fit` can describe")
     report = _of_columns(inner, returns) if isinstance(inner, Method) else _joint(inner, returns)
     return replace(report, warnings=fitted.warnings)
 
@@ -87,7 +101,7 @@ def _of_columns(method: Method, returns: Returns) -> FitReport:
         series[symbol] = SeriesReport()
         if y.any():
             try:
-                series[symbol], count, z, sigma = _of_series(method.estimate(y), y)
+                series[symbol], count, z, sigma = _of_series(method, y)
             except ModelError as error:
                 raise ModelError(f"{method.name} cannot fit {symbol}: {error}") from error
             size += count
@@ -101,12 +115,14 @@ def _of_columns(method: Method, returns: Returns) -> FitReport:
     return report
 
 
-def _of_series(series: Series, y: Floats) -> _Column:
+def _of_series(method: Method, y: Floats) -> _Column:
+    series = method.estimate(y)
     params = series.params()
     bare = SeriesReport(params, dict.fromkeys(params))
     match series:
         case GarchSeries(fit=fit, innovation=law):
-            report = replace(_of_margin(fit, y), tails=_tails(law, fit.z))
+            report = replace(_of_margin(fit, y), tails=_tails(law, fit.z), **_law(law))
+            report = replace(report, candidates=_candidates(method, fit, y))
             return report, fit.size, fit.z, np.sqrt(fit.h[:-1])
         case NormalSeries(mean=mean, variance=variance):
             sigma = np.full(len(y), math.sqrt(variance))
@@ -120,20 +136,36 @@ def _of_series(series: Series, y: Floats) -> _Column:
             sigma = np.sqrt(np.maximum(h[:-1], 1e-16 * h[0]))
             return _normal(bare, 0, y / sigma, sigma)
         case PotSeries(fitted=law):
-            return _of_gpd(law, y, bare), 2, None, None
+            return replace(_of_gpd(law, y, bare), **_law(law)), 2, None, None
         case GevSeries(gev=gev, maxima=maxima):
-            return _of_gev(gev, maxima, bare), 3, None, None
+            return replace(_of_gev(gev, maxima, bare), **_law(series)), 3, None, None
+        case UserSeries():
+            return replace(bare, law="own"), len(params), None, None
         case CaviarSeries():
-            return bare, len(params), None, None
-    return bare, 0, None, None
+            return replace(bare, law="quantile regression"), len(params), None, None
+    return replace(bare, law="empirical"), 0, None, None
+
+
+def _law(law: Law) -> dict[str, Any]:
+    """A `SeriesReport`'s `law` and `laws`."""
+    name = _LAW_NAMES[type(law)]
+    sides = ["lower"] if isinstance(law, LossTail | GevSeries) else ["lower", "upper"]
+    return {"law": name, "laws": dict.fromkeys(sides, law) if name != "empirical" else {}}
+
+
+def _candidates(model: Any, fit: SeriesFit, y: Floats) -> dict[str, float]:
+    tried = candidate_fits(y, fit.dist, fit.mean) if model.vol == "auto" else []
+    return {one.vol: 2 * (one.size - one.loglik) for one in tried}
 
 
 def _normal(report: SeriesReport, size: int, z: Floats, sigma: Floats) -> _Column:
     loglik = float((Normal().logpdf(z) - np.log(sigma)).sum())
-    return replace(report, loglik=loglik), size, z, sigma
+    return replace(report, loglik=loglik, **_law(Normal())), size, z, sigma
 
 
 def _of_margin(fit: SeriesFit, y: Floats) -> SeriesReport:
+    if isinstance(fit, MeasuredMargin):
+        return SeriesReport(fit.params(), fit.errors(), fit.loglik, recursion=fit.vol)
     spec = fit.vol, fit.dist, fit.mean
     data = likelihood_data(y / fit.scale, *spec)
 
@@ -216,7 +248,7 @@ def _joint(model: JointModel, returns: Returns) -> FitReport:
         returns.symbols,
         len(returns),
         True,
-        _of_margins(margins, joined, factors),
+        _of_margins(model, margins, joined, factors),
         params=params,
         errors=errors,
         residuals=by_day(margins.e / volatility),
@@ -238,15 +270,22 @@ def _joint_params(joined: Joined) -> tuple[dict[str, float], dict[str, float | N
     return params, errors
 
 
-def _of_margins(margins: Filtered, joined: Joined, factors: Factors) -> dict[str, SeriesReport]:
-    laws = joined.state.margins.laws if hasattr(joined.state, "margins") else None
+def _of_margins(
+    model: JointModel, margins: Filtered, joined: Joined, factors: Factors
+) -> dict[str, SeriesReport]:
+    state = joined.state
+    if hasattr(state, "margins"):
+        laws = state.margins.laws
+    else:
+        # The forecast has one joint ν, whatever each margin was filtered with.
+        laws = [elliptical_margin(getattr(state, "rule", state).nu)] * len(margins.fits)
     reports = []
     for i, (fit, y) in enumerate(zip(margins.fits, margins.series, strict=True)):
         report = _of_margin(fit, y)
         params = margins.mean.params(i) | report.params
         errors = dict.fromkeys(params) | report.errors
-        tails = _tails(laws[i], fit.z) if laws else {}
-        reports.append(replace(report, params=params, errors=errors, tails=tails))
+        report = replace(report, params=params, errors=errors, tails=_tails(laws[i], fit.z))
+        reports.append(replace(report, candidates=_candidates(model, fit, y), **_law(laws[i])))
     columns = zip(factors.symbols, factors.column, strict=True)
     return {symbol: reports[i] if i >= 0 else SeriesReport() for symbol, i in columns}
 

@@ -4,10 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from models.returns import Floats
-from models.tails.weighted import BATCHES
+from models.core.returns import Floats
 
 SEED = 1996
+BATCHES = 8
+"""Simulated scenarios come in this many independent, equal blocks."""
 _BITS = 30
 
 

@@ -1,16 +1,16 @@
 """The options that a model spec can carry, and how their values are read."""
 
-import difflib
+import math
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 
-from models.errors import ModelError
+from models.core.errors import ModelError
+from tailwatch_text.spelling import nearest
 
 Value = str | bool | int | float
 
-_WHOLE = re.compile(r"[0-9]{1,12}")
-_DECIMAL = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
+_WHOLE = re.compile(r"-?[0-9]{1,12}")
+_DECIMAL = re.compile(r"-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ class Option:
     @property
     def allowed(self) -> str:
         """The allowed values, for people."""
+        if self.high == math.inf:
+            return "WHOLE" if isinstance(self.low, int) else "NUMBER"
         numbers = [] if self.low is None else [f"{self.low}..{self.high}"]
         return "|".join([*self.words, *numbers]) or "SYMBOL"
 
@@ -54,12 +56,6 @@ class Option:
 def choice(name: str, words: str, summary: str) -> Option:
     """An option with a few words for values, separated by `|`. The first is the default."""
     return Option(name, words.split("|")[0], summary, tuple(words.split("|")))
-
-
-def nearest(word: str, known: Iterable[str]) -> str:
-    """A suggestion to append to a message, or nothing if no known word is close."""
-    close = difflib.get_close_matches(word[:40], list(known), n=1, cutoff=0.5)
-    return f"; did you mean {close[0]!r}?" if close else ""
 
 
 def quoted(text: str) -> str:

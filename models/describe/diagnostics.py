@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from models.backtest.result import Outcome
-from models.returns import Floats
+from models.core.returns import Floats
 
 LAGS = 10
 _MIN_VALUES = 3 * LAGS

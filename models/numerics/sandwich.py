@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from models.returns import Floats
+from models.core.returns import Floats
 
 _STEP = 1e-4
 

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from models.returns import Floats
+from models.core.returns import Floats
+from models.volatility.laws import Law
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,9 @@ class SeriesReport:
     """One series' own fit. `errors` has the keys of `params`, with None for one on its bound.
 
     `recursion` is garch, gjr or egarch. `tails` has the keys "lower" and "upper", where fitted.
+    `laws` has, by the same keys, the law by which the model forecasts each side of the residuals,
+    or of the returns if it has none, unless that is the sample's own. `law` names it.
+    `candidates` has the AIC of each recursion that was tried.
     """
 
     params: dict[str, float] = field(default_factory=dict)
@@ -34,6 +38,9 @@ class SeriesReport:
     converged: bool = True
     recursion: str | None = None
     tails: dict[str, TailReport] = field(default_factory=dict)
+    law: str | None = None
+    laws: dict[str, Law] = field(default_factory=dict)
+    candidates: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""Diagnostics and inference, for reports on a fit."""

@@ -1,0 +1,1 @@
+"""Compiled kernels, draws and standard errors."""

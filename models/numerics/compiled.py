@@ -1,0 +1,65 @@
+"""Compiling the kernels, and keeping them on disk between runs."""
+
+import logging
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+# No fast-math: with it, freshly compiled code and code from the cache differ in the last bit.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use. The cache is beside the source, or failing that in the user's own."""
+    return _cached(function, _OPTIONS)
+
+
+def in_place(function: Callable[..., Any]) -> Any:
+    """A kernel that makes no array. It counts no references, so it compiles and runs sooner."""
+    return _cached(function, _OPTIONS | {"_nrt": False})
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        # No folder is writable: compiling in every run is slow, but right.
+        return numba.njit(**options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile into each kernel that calls it, which may then pass it other kernels."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Where the kernels of this package are kept, if anywhere."""
+    try:
+        return Path(str(numba.njit(cache=True)(kernel).stats.cache_path))
+    except RuntimeError:
+        return None
+
+
+@cache
+def give_notice() -> None:
+    """Tell the user, once, why the first run pauses."""
+    logging.getLogger("tailwatch").warning(
+        "compiling the numerical code for this machine; later runs will start at once"
+    )
+
+
+class _Notice(event.Listener):
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("models."):
+            give_notice()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

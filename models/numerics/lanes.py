@@ -1,0 +1,278 @@
+"""Eight numbers that a kernel works on as one, with the processor's vector instructions.
+
+numba vectorizes neither a recursion nor a sum, and is slow to compile the loops that it does.
+A value of this type has + − × ÷ with another, or with a float, and the functions below, all inside
+kernels only. Every lane rounds as a float would, so results don't depend on the vectors' width.
+Nothing checks an index.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import ConcreteTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+from models.core.returns import Floats
+
+LANES = 8
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_BITS = ir.VectorType(ir.IntType(64), LANES)
+_CELLS, _MASK = ir.VectorType(ir.IntType(32), LANES), ir.IntType(LANES)
+_PLACES = [ir.Constant(ir.IntType(32), lane) for lane in range(LANES)]
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("lanes")
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_TYPE, _FLOAT, _INDEX = _Lanes(), types.float64, types.intp
+_ROWS = types.Array(_FLOAT, 2, "C")
+
+
+def rows(count: int) -> Floats:
+    """Zeros, count × LANES, for `get` and `put`. No row straddles two of the cache's lines."""
+    spare = np.zeros((count + 1) * LANES)
+    first = -spare.__array_interface__["data"][0] // 8 % LANES
+    return spare[first : first + count * LANES].reshape(count, LANES)
+
+
+def in_segments(days: Floats, filler: float) -> Floats:
+    """Days × series as steps × series × lanes: each lane has a run of days, the last filled up."""
+    steps, width = -(-len(days) // LANES), days.shape[1]
+    whole = np.full((LANES * steps, width), filler)
+    whole[: len(days)] = days
+    return whole.reshape(LANES, steps, width).transpose(1, 2, 0)
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(_VECTOR(ir.Undefined), value, _PLACES[0])
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _define(instruction: str, *operators: Any) -> None:
+    pairs = (_TYPE, _TYPE), (_TYPE, _FLOAT), (_FLOAT, _TYPE)
+
+    def emit(_: Any, builder: Any, __: Any, operands: Any) -> Any:
+        return getattr(builder, instruction)(*(_spread(builder, each) for each in operands))
+
+    for each in operators:
+        cases = {"cases": [_TYPE(*pair) for pair in pairs], "unsafe_casting": False}
+        infer_global(each)(type(f"Lanes_{each.__name__}", (ConcreteTemplate,), cases))
+        for pair in pairs:
+            lower_builtin(each, *pair)(emit)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv)
+
+
+def _operation(typing: Callable[..., Any]) -> Any:
+    """Its callers leave out the first argument, through which numba passes its context."""
+    return intrinsic(typing)
+
+
+def _emitting(signature: Any, emit: Callable[..., Any]) -> Any:
+    """What numba wants of an intrinsic. `emit` gets the builder, and arrays as their structs."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        given = (
+            context.make_array(kind)(context, builder, value)
+            if isinstance(kind, types.Array)
+            else value
+            for kind, value in zip(signature.args, values, strict=True)
+        )
+        result = emit(builder, *given)
+        return context.get_dummy_value() if signature.return_type == types.void else result
+
+    return signature, generate
+
+
+def _row(builder: Any, array: Any, row: Any) -> Any:
+    return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [row])
+
+
+def _cells(builder: Any, array: Any, row: Any, column: Any) -> list[Any]:
+    last = builder.sub(builder.extract_value(array.shape, 0), row.type(1))
+    down, across = (builder.extract_value(array.strides, axis) for axis in (0, 1))
+    top = builder.gep(
+        builder.bitcast(array.data, ir.IntType(8).as_pointer()), [builder.mul(column, across)]
+    )
+    cells = []
+    for lane in range(LANES):
+        own = builder.add(row, row.type(lane))
+        own = builder.select(builder.icmp_signed("<", own, last), own, last)
+        cells.append(builder.bitcast(builder.gep(top, [builder.mul(own, down)]), array.data.type))
+    return cells
+
+
+@_operation
+def spread(_: Any, value: Any) -> Any:
+    """One float in every lane."""
+    return _emitting(_TYPE(_FLOAT), _spread)
+
+
+@_operation
+def get(_: Any, array: Any, row: Any) -> Any:
+    """A row of an array that `rows` made."""
+    return _emitting(_TYPE(_ROWS, _INDEX), lambda b, *at: b.load(_row(b, *at), align=8))
+
+
+@_operation
+def put(_: Any, array: Any, row: Any, value: Any) -> Any:
+    def emit(builder: Any, array: Any, row: Any, value: Any) -> None:
+        builder.store(value, _row(builder, array, row), align=8)
+
+    return _emitting(types.void(_ROWS, _INDEX, _TYPE), emit)
+
+
+@_operation
+def gather(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """A column of any matrix of floats, from a row down. Past the end, the last row repeats."""
+
+    def emit(builder: Any, *at: Any) -> Any:
+        found = _VECTOR(ir.Undefined)
+        for place, cell in zip(_PLACES, _cells(builder, *at), strict=True):
+            found = builder.insert_element(found, builder.load(cell), place)
+        return found
+
+    return _emitting(_TYPE(array.copy(dtype=_FLOAT), _INDEX, _INDEX), emit)
+
+
+@_operation
+def scatter(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
+    """Write to the cells that `gather` reads."""
+
+    def emit(builder: Any, array: Any, row: Any, column: Any, value: Any) -> None:
+        for place, cell in zip(_PLACES, _cells(builder, array, row, column), strict=True):
+            builder.store(builder.extract_element(value, place), cell)
+
+    return _emitting(types.void(array.copy(dtype=_FLOAT), _INDEX, _INDEX, _TYPE), emit)
+
+
+@_operation
+def where_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """`then` where left < right, which no NaN is, and `otherwise` elsewhere. Any may be a float."""
+
+    def emit(builder: Any, *values: Any) -> Any:
+        left, right, *choices = (_spread(builder, each) for each in values)
+        return builder.select(builder.fcmp_ordered("<", left, right), *choices)
+
+    kinds = (_TYPE if each == _TYPE else _FLOAT for each in (left, right, then, otherwise))
+    return _emitting(_TYPE(*kinds), emit)
+
+
+@_operation
+def root(_: Any, value: Any) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        name, module = f"llvm.sqrt.v{LANES}f64", builder.module
+        known = module.globals.get(name)
+        shape = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(known or ir.Function(module, shape, name), [value])
+
+    return _emitting(_TYPE(_TYPE), emit)
+
+
+@_operation
+def mantissa(_: Any, value: Any) -> Any:
+    """Of a positive, finite number that is not subnormal: the m in [1, 2) of m × 2^`exponent`."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        digits = builder.and_(builder.bitcast(value, _BITS), _BITS([2**52 - 1] * LANES))
+        return builder.bitcast(builder.or_(digits, _BITS([1023 << 52] * LANES)), _VECTOR)
+
+    return _emitting(_TYPE(_TYPE), emit)
+
+
+@_operation
+def exponent(_: Any, value: Any) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        # As the last digits of 2⁵², since few processors convert vectors of long integers.
+        biased = builder.lshr(builder.bitcast(value, _BITS), _BITS([52] * LANES))
+        large = builder.bitcast(builder.or_(biased, _BITS([1075 << 52] * LANES)), _VECTOR)
+        return builder.fsub(large, _VECTOR([2.0**52 + 1023] * LANES))
+
+    return _emitting(_TYPE(_TYPE), emit)
+
+
+def _folding(instruction: str) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        parts = [builder.extract_element(value, place) for place in _PLACES]
+        while len(parts) > 1:
+            parts = list(map(getattr(builder, instruction), parts[::2], parts[1::2]))
+        return parts[0]
+
+    return _emitting(_FLOAT(_TYPE), emit)
+
+
+@_operation
+def total(_: Any, value: Any) -> Any:
+    return _folding("fadd")
+
+
+@_operation
+def product(_: Any, value: Any) -> Any:
+    return _folding("fmul")
+
+
+@_operation
+def absolute(_: Any, value: Any) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        unsigned = builder.and_(builder.bitcast(value, _BITS), _BITS([2**63 - 1] * LANES))
+        return builder.bitcast(unsigned, _VECTOR)
+
+    return _emitting(_TYPE(_TYPE), emit)
+
+
+@_operation
+def any_less(_: Any, left: Any, right: Any) -> Any:
+    """Whether left < right in some lane. One of them may be a float."""
+
+    def emit(builder: Any, *values: Any) -> Any:
+        less = builder.fcmp_ordered("<", *(_spread(builder, each) for each in values))
+        return builder.icmp_unsigned("!=", builder.bitcast(less, _MASK), _MASK(0))
+
+    return _emitting(types.boolean(*(_TYPE if x == _TYPE else _FLOAT for x in (left, right))), emit)
+
+
+@_operation
+def interpolated(_: Any, table: Any, row: Any, place: Any) -> Any:
+    """Linearly, in a row of any C-ordered matrix, at places from 0 to less than its last."""
+
+    def emit(builder: Any, table: Any, row: Any, place: Any) -> Any:
+        first = builder.gep(table.data, [builder.mul(row, builder.extract_value(table.shape, 1))])
+        cells, pair = builder.fptosi(place, _CELLS), ir.VectorType(ir.DoubleType(), 2).as_pointer()
+        # Loading each two neighbours together is several times as quick as gathering twice.
+        starts = (builder.zext(builder.extract_element(cells, at), row.type) for at in _PLACES)
+        parts = [
+            builder.load(builder.bitcast(builder.gep(first, [s]), pair), align=8) for s in starts
+        ]
+        while len(parts) > 2:
+            both = _picks(range(2 * parts[0].type.count))
+            parts = [
+                builder.shuffle_vector(*parts[i : i + 2], both) for i in range(0, len(parts), 2)
+            ]
+        low, high = (builder.shuffle_vector(*parts, _picks(range(i, 2 * LANES, 2))) for i in (0, 1))
+        share = builder.fsub(place, builder.sitofp(cells, _VECTOR))
+        return builder.fadd(low, builder.fmul(share, builder.fsub(high, low)))
+
+    return _emitting(_TYPE(_ROWS, _INDEX, _TYPE), emit)
+
+
+def _picks(places: range) -> Any:
+    return ir.VectorType(ir.IntType(32), len(places))(list(places))
