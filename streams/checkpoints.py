@@ -25,10 +25,15 @@ CHUNK_BYTES = 512 * 1024
 
 
 class Checkpoint(Struct, frozen=True):
-    """A unit's state, and the offset of the first input that it doesn't cover."""
+    """A unit's state, and the offset of the first input that it doesn't cover.
+
+    `log` is the id of the topic that the offset is in.
+    """
 
     offset: int
     parts: dict[str, bytes]
+    log: str = ""
+    desk: int = 0
 
 
 class _Place(Struct, frozen=True):
@@ -40,6 +45,8 @@ class _Manifest(Struct, frozen=True):
     version: int
     offset: int
     parts: dict[str, _Place]
+    log: str = ""
+    desk: int = 0
 
 
 def chunks(data: bytes) -> list[bytes]:
@@ -66,14 +73,23 @@ class Checkpoints:
     async def close(self) -> None:
         await stop(self._producer)
 
-    async def read(self, units: Collection[str]) -> dict[str, Checkpoint | Unreadable]:
-        """The checkpoint of each unit that has one, or what is wrong with it."""
+    async def read(
+        self, units: Collection[str], known: Mapping[str, Checkpoint] = {}
+    ) -> dict[str, Checkpoint | Unreadable]:
+        """The checkpoint of each unit that has one, or what is wrong with it.
+
+        The parts of one that is already `known` are not fetched again.
+        """
         found: dict[str, Checkpoint | Unreadable] = {}
         async with reading(self._settings, self._partition) as reader:
             for unit, data in (await _last_values(reader, units)).items():
                 try:
                     manifest = _manifest(data, unit)
-                    found[unit] = Checkpoint(manifest.offset, await _parts(reader, unit, manifest))
+                    if unit in known and _describes(manifest, known[unit].parts):
+                        parts = known[unit].parts
+                    else:
+                        parts = await _parts(reader, unit, manifest)
+                    found[unit] = Checkpoint(manifest.offset, parts, manifest.log, manifest.desk)
                     self._manifests[unit] = manifest
                 except Unreadable as error:
                     found[unit] = error
@@ -102,7 +118,9 @@ class Checkpoints:
     def _moved(self, unit: str, saved: Checkpoint) -> bool:
         last = self._manifests.get(unit)
         return (
-            last is None or last.offset != saved.offset or last.parts.keys() != saved.parts.keys()
+            last is None
+            or (last.offset, last.log) != (saved.offset, saved.log)
+            or last.parts.keys() != saved.parts.keys()
         )
 
     def _changed(self, unit: str, saved: Checkpoint) -> dict[str, bytes]:
@@ -144,7 +162,7 @@ class Checkpoints:
             )
         ]
         await delivered(surplus)
-        return _Manifest(MANIFEST_VERSION, saved.offset, places)
+        return _Manifest(MANIFEST_VERSION, saved.offset, places, saved.log, saved.desk)
 
     async def _send(self, key: bytes, value: bytes | None) -> "asyncio.Future[Any]":
         topic, partition = self._partition
@@ -153,6 +171,11 @@ class Checkpoints:
 
 def _digest(data: bytes) -> bytes:
     return hashlib.sha256(data).digest()[:16]
+
+
+def _describes(manifest: _Manifest, parts: Mapping[str, bytes]) -> bool:
+    digests = {name: place.digest for name, place in manifest.parts.items()}
+    return digests == {name: _digest(data) for name, data in parts.items()}
 
 
 async def _last_values(reader: Reader, units: Collection[str]) -> dict[str, bytes]:

@@ -6,11 +6,11 @@ import logging
 from collections.abc import AsyncIterator, Coroutine, Iterator
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
-from aiokafka.consumer.fetcher import PartitionRecords
-from aiokafka.errors import KafkaConnectionError, KafkaError
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition, errors
+from aiokafka.errors import KafkaConnectionError, KafkaError, NodeNotReadyError
 
 from streams.errors import StreamError
+from streams.patches import mend_clients
 from streams.settings import KafkaSettings
 
 STOP_SECONDS = 1.5
@@ -18,6 +18,14 @@ DELIVERY_SECONDS = 60.0
 
 TRANSIENT = (KafkaError, TimeoutError, OSError)
 """What starting over may cure."""
+
+FORBIDDEN = (
+    errors.GroupAuthorizationFailedError,
+    errors.TopicAuthorizationFailedError,
+    errors.TransactionalIdAuthorizationFailed,
+)
+
+mend_clients()
 
 
 def new_producer(settings: KafkaSettings, **options: Any) -> AIOKafkaProducer:
@@ -36,12 +44,9 @@ def new_consumer(settings: KafkaSettings, **options: Any) -> AIOKafkaConsumer:
     return AIOKafkaConsumer(**settings.connection(), **(usual | options))
 
 
-def use_raw_records() -> None:
-    """Have this process's consumers give the parser's own records, which lack topic and partition.
-
-    aiokafka copies each into a ConsumerRecord, which costs more than decoding the tick in it.
-    """
-    PartitionRecords._consumer_record = lambda self, partition, record: record
+def new_surveyor(settings: KafkaSettings) -> AIOKafkaConsumer:
+    """For end offsets. Those of a consumer of committed records stop at any open transaction."""
+    return new_consumer(settings, isolation_level="read_uncommitted")
 
 
 def quiet_about_dropped_clients(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -68,7 +73,10 @@ def reaching(settings: KafkaSettings) -> Iterator[None]:
 
 def explained(error: Exception, settings: KafkaSettings) -> str:
     """aiokafka reports a refused login or certificate as it does a broker that is down."""
-    if not isinstance(error, KafkaConnectionError):
+    tokens = settings.connection().get("sasl_oauth_token_provider")
+    if tokens is not None and tokens.failure:
+        return str(tokens.failure)
+    if not isinstance(error, KafkaConnectionError | NodeNotReadyError):
         return str(error) or "no answer in time"
     checks = [
         "that it is running",
@@ -127,7 +135,7 @@ async def delivered(sent: list["asyncio.Future[Any]"]) -> list[Any]:
 @contextlib.asynccontextmanager
 async def reading(settings: KafkaSettings, partition: TopicPartition) -> AsyncIterator["Reader"]:
     """A reader of all that had been written to a partition when it was made."""
-    async with running(new_consumer(settings, isolation_level="read_uncommitted")) as peek:
+    async with running(new_surveyor(settings)) as peek:
         end = (await peek.end_offsets([partition]))[partition]
     async with running(new_consumer(settings)) as consumer:
         start = (await consumer.beginning_offsets([partition]))[partition]

@@ -1,5 +1,7 @@
 """The transport's errors."""
 
+import logging
+
 
 class StreamError(RuntimeError):
     """Kafka, or what is stored in it, keeps us from going on. The message says what to do."""
@@ -18,11 +20,22 @@ class TooNew(Unreadable):
 
 
 class Refusal(Exception):
-    """A message can't be used. `cause` is one of CAUSES, and the text is the reason."""
+    """A message can't be used. `cause` is one of CAUSES, and the text is the reason.
 
-    def __init__(self, cause: str, reason: str) -> None:
+    `symbol` is the instrument of a refused tick, if that much could be read.
+    """
+
+    def __init__(self, cause: str, reason: str, symbol: str | None = None) -> None:
         super().__init__(reason)
-        self.cause = cause
+        self.cause, self.symbol = cause, symbol
+
+    @classmethod
+    def of(cls, error: Exception) -> "Refusal":
+        """The refusal of a message whose handling raised `error`, foreseen or not."""
+        if isinstance(error, Refusal):
+            return error
+        logging.getLogger("tailwatch").error("a message is set aside", exc_info=error)
+        return cls("internal", f"handling it failed: {error!r:.200}")
 
 
-CAUSES = ("malformed", "oversized", "price", "future", "late", "unknown", "conflict")
+CAUSES = ("malformed", "oversized", "price", "future", "late", "unknown", "conflict", "internal")

@@ -8,12 +8,12 @@ from typing import Any
 import msgspec
 
 from streams.errors import Refusal
+from tailwatch_text.forms import MAX_MAGNITUDE
 
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_NESTING = 64
 MAX_NAME_LENGTH = 256
 MAX_TEXT_LENGTH = 2000
-MAX_MAGNITUDE = 1e15
 LAST_TIME = 7_258_118_400.0  # the year 2200
 
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)

@@ -5,7 +5,7 @@ import msgspec
 from streams.errors import TooNew, Unreadable
 from streams.instructions import Instruction
 
-FRAME_VERSION = 1
+FRAME_VERSION = 2
 MAX_FRAME_BYTES = 800_000  # Brokers take a megabyte by default.
 
 Price = tuple[str, float, float, int]
@@ -20,12 +20,37 @@ class Entry(msgspec.Struct, frozen=True):
     instruction: Instruction
 
 
+class RefusedTick(msgspec.Struct, frozen=True, array_like=True):
+    """A symbol's latest tick, which could not be used. `time` is None unless it is believed.
+
+    It has a `price` if its only fault is that it came late.
+    """
+
+    symbol: str
+    time: float | None
+    reason: str
+    offset: int
+    price: float | None = None
+
+
+class Log(msgspec.Struct, frozen=True, array_like=True):
+    """A topic as it stands. `id` changes if it is made again, and is empty if Kafka gives none."""
+
+    topic: str
+    id: str
+    partitions: int
+
+
 class Part(msgspec.Struct, omit_defaults=True):
     """What one source partition, such as `ticks/0`, has for a book, from offsets below `upto`.
 
     `passed` is the book's last close that the source has passed by the grace period. `held`
     are jumps that await confirmation. `behind` says that the source has a backlog, and `lost`
-    that some of its messages expired unread.
+    that some of its messages expired unread. `waiting` is what keeps it from reading on.
+
+    Two fields let the book prove that it has missed nothing. All that was written to the
+    partition by the wall clock's `read_to` is in this part or an earlier one, and the book's
+    last entry before this part was at the offset below `since`.
     """
 
     source: str
@@ -37,12 +62,18 @@ class Part(msgspec.Struct, omit_defaults=True):
     entries: list[Entry] = []
     behind: bool = False
     lost: str | None = None
+    refused: list[RefusedTick] = []
+    waiting: str | None = None
+    read_to: float = 0.0
+    since: int = 0
 
 
 class Frame(msgspec.Struct):
-    """One poll's parts. The counts of partitions tell the book which sources to wait for.
+    """One poll's parts. `inputs` tell the book which sources to wait for.
 
-    `born` is when the oldest of its ticks was written to Kafka, for the latency metric.
+    `born` is when the oldest of its ticks was written to Kafka, and `sent` when it was made, both
+    on the wall clock. `config` names the book's settings in its sender's revision of the desk,
+    which is `desk`. A frame with a `letter` is from the console or another book, and has no parts.
     """
 
     version: int
@@ -50,16 +81,33 @@ class Frame(msgspec.Struct):
     position_partitions: int
     parts: list[Part]
     born: float | None = None
+    inputs: dict[str, Log] = {}
+    sent: float = 0.0
+    config: str = ""
+    desk: int = 0
+    letter: bytes = b""
+
+    @property
+    def logs(self) -> dict[str, Log]:
+        """The inputs by name. A frame of version 1, or from files, only counts partitions."""
+        return self.inputs or {
+            "ticks": Log("", "", self.tick_partitions),
+            "positions": Log("", "", self.position_partitions),
+        }
 
 
 class Rejection(msgspec.Struct, frozen=True):
-    """A message that could not be used, with where it came from."""
+    """A message that could not be used, with where it came from.
+
+    One that leaves figures in doubt has a `name`, by which it can be dismissed.
+    """
 
     cause: str
     reason: str
     source: str
     offset: int
     message: str
+    name: str | None = None
 
 
 class Versioned(msgspec.Struct):
@@ -69,6 +117,10 @@ class Versioned(msgspec.Struct):
 
 
 _decode = msgspec.msgpack.Decoder(Frame).decode
+
+
+def envelope(letter: bytes, desk: int = 0, sent: float = 0.0) -> Frame:
+    return Frame(FRAME_VERSION, 0, 0, [], sent=sent, desk=desk, letter=letter)
 
 
 def encode_frames(frame: Frame) -> list[bytes]:
@@ -92,11 +144,12 @@ def _halve(part: Part) -> list[list[Part]]:
     if len(offsets) < 2:
         return []
     middle = offsets[len(offsets) // 2]
-    first = Part(part.source, middle, behind=True)
-    second = msgspec.structs.replace(part)
+    first = Part(part.source, middle, behind=True, lost=part.lost, since=part.since)
+    second = msgspec.structs.replace(part, lost=None)
     for piece, early in ((first, True), (second, False)):
         piece.prices = [price for price in part.prices if (price[3] < middle) == early]
         piece.held = [price for price in part.held if (price[3] < middle) == early]
+        piece.refused = [tick for tick in part.refused if (tick.offset < middle) == early]
         piece.entries = [entry for entry in part.entries if (entry.offset < middle) == early]
     return [[first], [second]]
 

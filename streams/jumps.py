@@ -7,6 +7,9 @@ import msgspec
 from streams.errors import Refusal
 
 DAY_SECONDS = 86_400.0
+DEFAULT_MAX_JUMP = 0.15
+SMALLEST_PRICE = 1e-15
+"""Under log returns. With the largest price that a message can have, every ratio is finite."""
 
 
 class Band(msgspec.Struct, frozen=True):
@@ -26,7 +29,7 @@ class Band(msgspec.Struct, frozen=True):
         """A move, as a multiple of the narrowest band."""
         if self.scale is not None:
             return abs(second - first) / (self.max_jump * self.scale)
-        if first <= 0 or second <= 0:
+        if first < SMALLEST_PRICE or second < SMALLEST_PRICE:
             return math.inf
         return abs(math.log(second / first)) / math.log1p(self.max_jump)
 
@@ -64,7 +67,7 @@ class Reference(msgspec.Struct, gc=False):
 
     def judge(self, band: Band, tick: Suspect) -> list[tuple[Suspect, Refusal | None]]:
         """The ticks that this one settles, itself perhaps among them, and why any is refused."""
-        if band.scale is None and tick.price <= 0:
+        if band.scale is None and tick.price < SMALLEST_PRICE:
             hint = 'if it can be, set returns = "difference" for it in the desk file'
             return [(tick, Refusal("price", f"{self.symbol} is priced {tick.price:g}; {hint}"))]
         suspect = self.suspect

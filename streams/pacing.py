@@ -4,15 +4,21 @@
 """
 
 import heapq
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from streams.bookings import is_booking
 from streams.clock import EventClock
 from streams.errors import Refusal
 from streams.fields import as_time, parse_json
 from streams.instructions import Watermark
+from streams.paths import find
 from streams.routes import Routes
-from streams.ticks import decode_plain, decode_ticks
+from streams.ticks import decode_any, decode_plain
+
+_OF_A_BOOKING = re.compile(rb'"(?:book|portfolio|account|ratio|offset|dividend)"')
+_OF_A_HOLDING = re.compile(rb'"(?:book|portfolio|account)"')
 
 
 class Recorded(NamedTuple):
@@ -27,30 +33,37 @@ class Recorded(NamedTuple):
 
 def recorded(value: bytes, origin: Any, routes: Routes) -> Recorded:
     """Work out a message's topic, key and time. What is wrong with it is found downstream."""
-    if b'"book"' in value:
-        try:
-            fields = parse_json(value)
-        except Refusal:
-            fields = None
-        if isinstance(fields, dict) and "book" in fields and not _is_tick(fields):
-            try:
-                time = as_time(fields.get("time"))
-            except Refusal:
-                time = None
-            return Recorded(time, False, str(fields["book"]), value, origin)
+    if (routes.trades or _OF_A_BOOKING.search(value)) and (found := _booking(value, routes)):
+        return Recorded(found[0], False, found[1], value, origin)
     tick = decode_plain(value) if routes.feed is None else None
     if tick is None:
-        ticks = [item for item in decode_ticks(value, routes.feed) if isinstance(item, tuple)]
+        ticks = [item for item in decode_any(value, routes.tick_layouts) if isinstance(item, tuple)]
         if not ticks:
             return Recorded(None, True, None, value, origin)
         tick = ticks[0]
     return Recorded(tick[1], True, routes.aliases.get(tick[0], tick[0]), value, origin)
 
 
-def _is_tick(fields: dict[str, Any]) -> bool:
-    """Whether a message that names a book, as a row of a mixed table may, is only a price."""
-    others = ("portfolio", "quantity", "positions", "day", "ratio", "offset", "incident", "by")
-    return fields.keys().isdisjoint(others) and not fields.keys().isdisjoint(("price", "bid"))
+def _booking(value: bytes, routes: Routes) -> tuple[float | None, str | None] | None:
+    """The time and the book of a message for the topic of positions, as far as they show."""
+    try:
+        parsed = parse_json(value)
+    except Refusal:
+        # A trade that is cut short must not pass for a mere bad tick.
+        return (None, None) if _OF_A_HOLDING.search(value) else None
+    if layout := routes.trade_layout(parsed):
+        stamp, book = find(parsed, layout.path("time")), None
+    elif isinstance(parsed, dict) and is_booking(parsed):
+        unowned = parsed.keys().isdisjoint(("book", "portfolio", "account"))
+        if unowned and any(type(item) is tuple for item in decode_any(value, routes.tick_layouts)):
+            return None  # A feed's quote may well state the share's dividend.
+        stamp, book = parsed.get("time"), str(parsed["book"]) if "book" in parsed else None
+    else:
+        return None
+    try:
+        return as_time(stamp), book
+    except Refusal:
+        return None, book
 
 
 def paced(

@@ -7,34 +7,40 @@ carry on from the checkpoints.
 import asyncio
 import contextlib
 import logging
+import math
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 import msgspec
 from aiokafka import ConsumerRebalanceListener, ConsumerRecord, TopicPartition, errors
-from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 
 from streams import clients
+from streams.assignor import EvenAssignor
 from streams.checkpoints import Checkpoint, Checkpoints
 from streams.errors import SettingsError
 from streams.frames import Rejection
+from streams.headway import Headway
 from streams.settings import KafkaSettings
 from streams.telemetry import Telemetry
-from streams.topics import Layout
+from streams.topic_ids import describe_logs
+from streams.topics import Layout, MissingTopic, ensure_topics
 
 log = logging.getLogger("tailwatch")
 
 CHECKPOINT_SECONDS = 2.0
+FETCH_SECONDS = 0.1
 UPKEEP_SECONDS = 0.5
 HANDOVER_SECONDS = 4.0
 STUCK_SECONDS = 30.0
+SURVEY_SECONDS = 3.0
+REMAKE_SECONDS = 20.0
+"""How long a topic that has been deleted is left for someone else to make again."""
 
-_FORBIDDEN = (
-    errors.GroupAuthorizationFailedError,
-    errors.TopicAuthorizationFailedError,
-    errors.TransactionalIdAuthorizationFailed,
-)
+
+class TopicChanged(errors.KafkaError):
+    def __str__(self) -> str:
+        return f"the topic {self.args[0]}"
 
 
 class Claim:
@@ -42,12 +48,16 @@ class Claim:
 
     `probes` are (time, end offset) pairs that we have not yet read up to: the clock was read
     first, so reaching the offset shows that nothing written by that time is still to come.
+    `log` is the id of the topic, and `waiting` what outside us keeps it from being read on.
+    `advanced` says that its state has got further since the last checkpoint, whatever its offset.
     """
 
     def __init__(self, partition: TopicPartition, store: Checkpoints) -> None:
         self.partition = partition
+        self.log = ""
+        self.waiting: str | None = None
         self.store = store
-        self.ready = False
+        self.ready = self.advanced = False
         self.position = 0
         self.end = 0
         self.committed = 0
@@ -55,22 +65,37 @@ class Claim:
         self.opening: asyncio.Task[None] | None = None
         self.writing = asyncio.Lock()
 
+    @property
+    def working(self) -> bool:
+        """Whether some of what it has read is being worked on, on another thread."""
+        return False
+
+    @property
+    def lag(self) -> int:
+        """How many of its messages have not yet been acted on."""
+        return max(self.end - self.position, 0)
+
 
 Owned = TypeVar("Owned", bound=Claim)
 Batch = list[tuple[Owned, list[ConsumerRecord]]]
 
 
 class Stage(ConsumerRebalanceListener, Generic[Owned]):
-    """Subclasses say what to do with a partition; `hand_over` takes a batch to their agent."""
+    """Subclasses say what to do with a partition; `hand_over` takes a batch to their agent.
+
+    It reads the topics with the short names `reads`, and starts over if any of those or of
+    `writes` is made again or gains partitions.
+    """
 
     name: ClassVar[str]
     max_records: ClassVar[int]
+    writes: ClassVar[tuple[str, ...]]
 
-    def __init__(
-        self, settings: KafkaSettings, telemetry: Telemetry, topics: Sequence[str]
-    ) -> None:
-        self.settings, self.telemetry, self.topics = settings, telemetry, topics
-        self.assignor: Any = RoundRobinPartitionAssignor
+    def __init__(self, settings: KafkaSettings, telemetry: Telemetry, reads: Sequence[str]) -> None:
+        self.settings, self.telemetry = settings, telemetry
+        self.topics = {settings.topic(short): short for short in reads}
+        self._headway = Headway()
+        self.assignor: Any = EvenAssignor
         self.claims: dict[TopicPartition, Owned] = {}
         self.layout = Layout("", {})
         self.assigned = False
@@ -98,9 +123,24 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
         """Report that the claim's position is gone from the log, which goes on from `offset`."""
         raise NotImplementedError
 
-    def busy(self) -> bool:
-        """Whether there is work to do even if a poll brings nothing."""
-        return False
+    def chores(self) -> list[Coroutine[Any, Any, None]]:
+        """What else is to run for as long as a session does."""
+        return []
+
+    def tune_consumer(self) -> None:
+        """Called for each session's consumer, before it reads."""
+
+    async def rest(self, batch: Batch[Owned], seconds: float) -> None:
+        """Return when the next poll is due, after a batch that took so many seconds."""
+
+    def poll_seconds(self) -> float:
+        """How long a poll may wait for records, before there is something else to do."""
+        return 0.2
+
+    @property
+    def patience(self) -> float:
+        """The seconds without progress after which the stage is in trouble."""
+        return max(STUCK_SECONDS, 3 * self.settings.session_timeout)
 
     @property
     def in_group(self) -> bool:
@@ -109,18 +149,20 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
 
     def trouble(self) -> str | None:
         """Why the stage is making no progress, or None."""
-        now, patience = time.monotonic(), max(STUCK_SECONDS, 3 * self.settings.session_timeout)
+        now, patience = time.monotonic(), self.patience
         if now - self._confirmed > patience:
             return f"{self.name}: no answer from Kafka's group for {now - self._confirmed:.0f} s"
         if now - self._turned > 2 * patience:
             return f"{self.name}: no batch has finished for {now - self._turned:.0f} s"
-        return None
+        stuck = self._headway.trouble(patience)
+        return stuck and f"{self.name}: {stuck}"
 
     async def run(
         self, layout: Layout, hand_over: Callable[[Batch[Owned]], Awaitable[None]]
     ) -> None:
         """Work until cancelled, or until an error that starting over can't cure."""
         self.layout = layout
+        self._confirmed = self._turned = time.monotonic()
         while True:
             try:
                 await self._session(hand_over)
@@ -128,7 +170,7 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
                 raise SettingsError(
                     "kafka.session_timeout: the broker refuses it; brokers usually need 6 s or more"
                 ) from None
-            except _FORBIDDEN as error:
+            except clients.FORBIDDEN as error:
                 raise SettingsError(
                     f"Kafka denies this login a right that it needs: {error}"
                 ) from None
@@ -136,6 +178,22 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
                 log.warning("%s: starting over after %s", self.name, str(error) or repr(error))
                 self.telemetry.restarts.labels(self.name).inc()
                 await asyncio.sleep(1)
+                await self._find_topics()
+
+    async def _find_topics(self) -> None:
+        """They may be why the session ended. Wait until Kafka answers, and has them all."""
+        missing_since = math.inf
+        while True:
+            try:
+                async with asyncio.timeout(SURVEY_SECONDS * 5):
+                    overdue = time.monotonic() - missing_since > REMAKE_SECONDS
+                    self.layout = await ensure_topics(self.settings, create=overdue, every=True)
+                    return
+            except MissingTopic:
+                missing_since = min(missing_since, time.monotonic())
+            except clients.TRANSIENT:
+                missing_since = math.inf
+            await asyncio.sleep(0.5)
 
     async def on_partitions_revoked(self, revoked: Any) -> None:
         self.assigned = False
@@ -145,11 +203,17 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
         for partition in sorted(assigned):
             self.consumer.pause(partition)
             self.consumer.seek(partition, 0)
-            if (claim := self.claim(partition)) is not None:
-                self.claims[partition] = claim
-                claim.opening = self._spawn(self._open(claim))
+            self.take_on(partition)
+        self._headway.keep_only(self.claims)
         self.assigned = True
         self._confirmed = self._turned = time.monotonic()
+
+    def take_on(self, partition: TopicPartition) -> None:
+        """Start to open one of our partitions, if there is anything for us in it."""
+        if (claim := self.claim(partition)) is not None:
+            claim.log = self.layout.logs[self.topics[partition.topic]].id
+            self.claims[partition] = claim
+            claim.opening = self.spawn(self._open(claim))
 
     async def release(self) -> None:
         """Give up every claim, with a last checkpoint if that can be had in good time."""
@@ -168,15 +232,18 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
         sent = []
         for rejection in rejections:
             self.telemetry.rejected.labels(rejection.cause).inc()
-            kind, _, partition = rejection.source.partition("/")
+            kind, _, partition = rejection.source.rpartition("/")
             origin = {
                 "topic": self.settings.topic(kind),
                 "partition": int(partition),
                 "offset": rejection.offset,
             }
             described = {"cause": rejection.cause, "reason": rejection.reason, "origin": origin}
+            described |= {"rejection": rejection.name} if rejection.name else {}
             value = msgspec.json.encode(described | {"message": rejection.message})
-            sent.append(await self.producer.send(self.settings.topic("rejected"), value))
+            # A topic that someone has set to be compacted takes nothing without a key.
+            key = f"{rejection.source}/{rejection.offset}".encode()
+            sent.append(await self.producer.send(self.settings.topic("rejected"), value, key))
         return sent
 
     async def _session(self, hand_over: Callable[[Batch[Owned]], Awaitable[None]]) -> None:
@@ -188,27 +255,36 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
             partition_assignment_strategy=(self.assignor,),
             session_timeout_ms=timeout_ms,
             heartbeat_interval_ms=min(1000, timeout_ms // 5),
-            fetch_max_wait_ms=100,
+            fetch_max_wait_ms=round(1000 * FETCH_SECONDS),
             metadata_max_age_ms=30_000,
         )
+        self._surveyor = clients.new_surveyor(self.settings)
+        everyone = self.producer, self.consumer, self._surveyor
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._tasks: set[asyncio.Task[None]] = set()
         try:
             async with asyncio.timeout(clients.DELIVERY_SECONDS):
-                await self.producer.start()
-                await self.consumer.start()
+                for client in everyone:
+                    await client.start()
             self._sound = True
-            self.consumer.subscribe(list(self.topics), listener=self)
-            for loop in (self._poll(hand_over), self._upkeep(), self._keep_checkpoints()):
-                self._spawn(loop)
+            self.tune_consumer()
+            # Asking for a topic that isn't there may create it, and it isn't ours to create.
+            there = [name for name, short in self.topics.items() if self.layout.partitions[short]]
+            self.consumer.subscribe(there, listener=self)
+            self.spawn(self._poll(hand_over))
+            for loop in (self._upkeep, self._keep_surveying, self._keep_checkpoints):
+                self.spawn(loop())
+            for chore in self.chores():
+                self.spawn(chore)
             await self._failure
         finally:
             self._sound = self.assigned = False
+            self._headway.failed(self.claims)
             for task in self._tasks:
                 task.cancel()
-            await asyncio.gather(self._drop(), *map(clients.stop, (self.consumer, self.producer)))
+            await asyncio.gather(self._drop(), *map(clients.stop, everyone))
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
+    def spawn(self, work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
         """Run a task whose failure ends the session."""
         failure, tasks = self._failure, self._tasks
 
@@ -236,7 +312,7 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
                 await asyncio.sleep(UPKEEP_SECONDS)
             start = (await consumer.beginning_offsets([partition]))[partition]
         claim.position = claim.committed = await self.restore(claim, start)
-        await self._probe([claim])
+        await self._survey([claim])
         consumer.seek(partition, claim.position)
         consumer.resume(partition)
         claim.ready = True
@@ -246,10 +322,11 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
             gone: dict[TopicPartition, int] = {}
             try:
                 fetched = await self.consumer.getmany(
-                    timeout_ms=0 if self.busy() else 200, max_records=self.max_records
+                    timeout_ms=1000 * self.poll_seconds(), max_records=self.max_records
                 )
             except errors.OffsetOutOfRangeError as error:
                 fetched, gone = {}, error.args[0]
+            began = time.monotonic()
             batch = [(c, fetched.get(c.partition, [])) for c in self.claims.values() if c.ready]
             async with self._lock:
                 batch = [entry for entry in batch if entry[0].ready]
@@ -266,9 +343,11 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
                         claim.ready = False
                     raise
             self._turned = time.monotonic()
+            await self.rest(batch, self._turned - began)
 
     async def _recover(self, claim: Owned) -> None:
         partition = claim.partition
+        await self._check_topics()
         start = (await self.consumer.beginning_offsets([partition]))[partition]
         log.error(
             "%s partition %d has no offset %d any more: input is lost. Going on from %d",
@@ -296,6 +375,7 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
                 if not (claim.ready and self._sound):
                     return
                 checkpoints = await self.snapshot(claim)
+                advanced, claim.advanced = claim.advanced, False
             # 2. The state is written, with the offsets that it covers.
             try:
                 async with asyncio.timeout(clients.DELIVERY_SECONDS):
@@ -306,6 +386,10 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
             # 3. The offsets are committed, by `_upkeep`. They are for lag monitors only.
             offsets = (saved.offset for saved in checkpoints.values())
             claim.committed = min(offsets, default=claim.committed)
+            done = not checkpoints or claim.committed >= claim.end or claim.waiting is not None
+            self._headway.saved(
+                claim.partition, claim.committed, done=done or advanced, working=claim.working
+            )
 
     async def _upkeep(self) -> None:
         began = time.monotonic()
@@ -323,7 +407,36 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
                     confirmed = bool(await self.consumer.topics())
                 if confirmed:
                     self._confirmed = max(self._confirmed, asked)
-                await self._probe([claim for claim in self.claims.values() if claim.ready])
+
+    async def _keep_surveying(self) -> None:
+        while True:
+            await asyncio.sleep(UPKEEP_SECONDS)
+            await self._survey([claim for claim in self.claims.values() if claim.ready])
+
+    async def _survey(self, claims: list[Owned]) -> None:
+        """Look for the ends of the partitions. While Kafka doesn't say, no time is vouched for."""
+        now, partitions = time.time(), [claim.partition for claim in claims]
+        try:
+            async with asyncio.timeout(SURVEY_SECONDS):
+                await self._check_topics()
+                ends = await self._surveyor.end_offsets(partitions) if claims else {}
+        except TopicChanged:
+            raise
+        except clients.TRANSIENT:
+            self._surveyor._client.force_metadata_update()
+            return
+        for claim in claims:
+            claim.end = ends[claim.partition]
+            claim.probes = [*claim.probes[:1], (now, claim.end)]
+            if self.claims.get(claim.partition) is claim:
+                self.telemetry.lag.labels(*claim.partition).set(claim.lag)
+
+    async def _check_topics(self) -> None:
+        known = [self.layout.logs[short] for short in (*self.topics.values(), *self.writes)]
+        found = await describe_logs(self._surveyor._client, [each.topic for each in known])
+        for each in known:
+            if found[each.topic] != each:
+                raise TopicChanged(f"{each.topic} was deleted, made again or given more partitions")
 
     def _offsets(self) -> dict[TopicPartition, int]:
         return {partition: c.committed for partition, c in self.claims.items() if c.ready}
@@ -335,17 +448,6 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
         except (errors.CommitFailedError, errors.IllegalStateError):
             return False
         return True
-
-    async def _probe(self, claims: list[Owned]) -> None:
-        if not claims:
-            return
-        now = time.time()
-        ends = await self.consumer.end_offsets([claim.partition for claim in claims])
-        for claim in claims:
-            claim.end = ends[claim.partition]
-            claim.probes = [*claim.probes[:1], (now, claim.end)]
-            if self.claims.get(claim.partition) is claim:
-                self.telemetry.lag.labels(*claim.partition).set(max(claim.end - claim.position, 0))
 
     async def _drop(self) -> None:
         claims, self.claims = list(self.claims.values()), {}

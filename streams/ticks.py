@@ -1,7 +1,9 @@
 """Decoding ticks, in our own form or as an existing feed sends them."""
 
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
-from typing import Any
+from functools import partial
+from typing import Annotated, Any
 
 import msgspec
 
@@ -19,6 +21,9 @@ from streams.fields import (
     unix_seconds,
 )
 from streams.instructions import Watermark, read_watermark
+from streams.paths import KAFKA_TIME, VALUES_BY_PATH, find, is_index, record_time, unmet, why_unmet
+from tailwatch_text import forms
+from tailwatch_text.keys import Key, Named
 
 Tick = tuple[str, float, float]
 """Symbol, time and price."""
@@ -27,17 +32,21 @@ Tick = tuple[str, float, float]
 class FeedFormat(msgspec.Struct, frozen=True):
     """Where a feed keeps each field. A path's steps, keys or list indexes, are joined by dots.
 
-    `items` is the path to a list of ticks, in a feed that sends them in batches. Only messages
-    that have the values in `only` are ticks.
+    `items` is the path to a list of ticks, in a feed that sends them in batches. A path is
+    tried on the item and then on the message; one that starts with `$.` on the message alone.
+    Only messages that have the values in `only` are ticks.
     """
 
-    symbol: str = "symbol"
-    time: str = "time"
-    price: str | None = "price"
-    bid: str | None = "bid"
-    ask: str | None = "ask"
-    items: str | None = None
-    only: dict[str, list[str]] = {}
+    symbol: Annotated[str, Key("the path to a tick's symbol", forms.label)] = "symbol"
+    time: Annotated[str, Key('the path to its time, or "kafka"', forms.label)] = "time"
+    price: Annotated[str | None, Key("the path to its price", forms.label)] = "price"
+    bid: Annotated[str | None, Key("the path to its bid", forms.label)] = "bid"
+    ask: Annotated[str | None, Key("the path to its ask", forms.label)] = "ask"
+    items: Annotated[str | None, Key("the path to a list of ticks", forms.label)] = None
+    only: Annotated[dict[str, list[str]], Key("what makes a message a tick", VALUES_BY_PATH)] = {}
+    aliases: Annotated[
+        dict[str, str], Key("our symbols, by the feed's", Named(forms.text, dotted=True))
+    ] = {}
 
 
 class _Plain(msgspec.Struct, gc=False):
@@ -51,6 +60,8 @@ class _Plain(msgspec.Struct, gc=False):
 _decode_plain = msgspec.json.Decoder(_Plain).decode
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _OWN = FeedFormat()
+_OWN_KEYS = frozenset(_Plain.__struct_fields__)
+_ROOT = "$."
 _TOO_SHORT_TO_NEST = 2 * MAX_NESTING
 
 
@@ -74,48 +85,114 @@ def decode_plain(raw: Any) -> Tick | None:
     return None
 
 
-def decode_ticks(raw: bytes | None, feed: FeedFormat | None) -> list[Tick | Watermark | Refusal]:
-    """Everything in one message. A feed's heartbeats and other news give nothing."""
+def decode_ticks(
+    raw: bytes | None,
+    feed: FeedFormat | None,
+    stamp: float | None = None,
+    decode: Callable[[bytes | None], Any] = parse_json,
+) -> list[Tick | Watermark | Refusal]:
+    """Everything in one message. A feed's heartbeats and other news give nothing.
+
+    `stamp` is the time of its Kafka record.
+    """
     try:
-        parsed = parse_json(raw)
+        parsed = decode(raw)
         if watermark := read_watermark(parsed):
             return [watermark]
     except Refusal as refusal:
         return [refusal]
-    batch = _find(parsed, feed.items) if feed else None
-    outer = parsed if isinstance(batch, list) else None
-    items = batch if isinstance(batch, list) else parsed if isinstance(parsed, list) else [parsed]
+    items = _items(parsed, feed)
     if not items and feed is None:
         return [Refusal("malformed", "the batch is empty")]
     decoded: list[Tick | Watermark | Refusal] = []
     for item in items:
         try:
-            if tick := _tick(item, outer, feed):
+            if tick := _tick(item, parsed, feed, stamp):
                 decoded.append(tick)
         except Refusal as refusal:
             decoded.append(refusal)
     return decoded
 
 
-def _tick(item: Any, outer: Any, feed: FeedFormat | None) -> Tick | None:
+def decode_any(
+    raw: bytes | None,
+    feeds: Sequence[FeedFormat | None],
+    stamp: float | None = None,
+    decode: Callable[[bytes | None], Any] = parse_json,
+) -> list[Tick | Watermark | Refusal]:
+    """A message by the first of several layouts that fits it, as one from a file may have any."""
+    unfit = []
+    for feed in feeds:
+        items = decode_ticks(raw, feed, stamp, decode)
+        if len(feeds) == 1 or not all(isinstance(item, Refusal) for item in items):
+            return items
+        unfit.append(items)
+    named = (items for items in unfit if any(getattr(item, "symbol", None) for item in items))
+    return next(named, min(unfit, key=len))
+
+
+def why_ignored(parsed: Any, feed: FeedFormat) -> str:
+    """Why a message gives no tick."""
+    for item in _items(parsed, feed):
+        if reason := why_unmet(feed.only, partial(_field, item, parsed, feed)):
+            return reason
+        prices = (f'"{path}"' for path in (feed.price, feed.bid, feed.ask) if path)
+        return f"it has no {' or '.join(prices)}"
+    return "its list of ticks is empty"
+
+
+def _items(parsed: Any, feed: FeedFormat | None) -> list[Any]:
+    if feed is not None and isinstance(batch := find(parsed, feed.items), list):
+        return batch
+    if not isinstance(parsed, list):
+        return [parsed]
+    # A feed whose paths start with an index sends arrays, and a batch of those holds only arrays.
+    positional = feed is not None and is_index(feed.symbol.removeprefix(_ROOT).partition(".")[0])
+    return [parsed] if positional and not all(type(item) is list for item in parsed) else parsed
+
+
+def _field(item: Any, message: Any, feed: FeedFormat | None, path: str | None) -> Any:
+    value = find(item, path)
+    if value is not None or feed is None or path is None:
+        return value
+    if path.startswith(_ROOT):
+        return find(message, path.removeprefix(_ROOT))
+    return find(message, path) if feed.items else None
+
+
+def _tick(item: Any, message: Any, feed: FeedFormat | None, stamp: float | None) -> Tick | None:
+    field = partial(_field, item, message, feed)
     if not isinstance(item, dict | list):
+        if feed is not None and feed.items and item is not message and unmet(feed.only, field):
+            return None
         raise Refusal("malformed", f"a tick must be a JSON object, not {quoted(item)}")
-
-    def field(path: str | None) -> Any:
-        value = _find(item, path)
-        return _find(outer, path) if value is None else value
-
     form = feed or _OWN
     if feed is not None:
-        if field(feed.symbol) is None and field("symbol") is not None:
+        if _is_ours(item, feed) or (field(feed.symbol) is None and field("symbol") is not None):
             form = _OWN  # Tables come in our own form, whatever the desk's feed.
-        elif any(_spelled(field(path)) not in values for path, values in feed.only.items()):
+        elif unmet(feed.only, field):
             return None
     prices = field(form.price), field(form.bid), field(form.ask)
     if feed is not None and not feed.only and prices == (None, None, None):
         return None
-    symbol = as_text(field(form.symbol), form.symbol)
-    return symbol, as_time(field(form.time), form.time), _price(*prices, form)
+    name = as_text(field(form.symbol), form.symbol)
+    symbol = form.aliases.get(name, name)
+    try:
+        if form.time != KAFKA_TIME:
+            return symbol, as_time(field(form.time), form.time), _price(*prices, form)
+        time = field("time") if stamp is None else None
+        return symbol, as_time(time or record_time(stamp)), _price(*prices, form)
+    except Refusal as refusal:
+        refusal.symbol = symbol
+        raise
+
+
+def _is_ours(item: Any, feed: FeedFormat) -> bool:
+    """Whether an item has our fields alone, where the feed's own would have another."""
+    if type(item) is not dict or not {"symbol", "time"} < item.keys() <= _OWN_KEYS:
+        return False
+    paths = {feed.symbol, feed.time, feed.price, feed.bid, feed.ask, *feed.only}
+    return feed.items is None and not paths <= {*_OWN_KEYS, KAFKA_TIME, None}
 
 
 def _price(price: Any, bid: Any, ask: Any, form: FeedFormat) -> float:
@@ -128,22 +205,3 @@ def _price(price: Any, bid: Any, ask: Any, form: FeedFormat) -> float:
     if (low == 0) != (high == 0):
         raise Refusal("price", f"the quote is one-sided: bid {low:.10g}, ask {high:.10g}")
     return (low + high) / 2
-
-
-def _find(value: Any, path: str | None) -> Any:
-    if path is None:
-        return None
-    if isinstance(value, dict) and path in value:
-        return value[path]
-    for step in path.split("."):
-        if isinstance(value, dict):
-            value = value.get(step)
-        elif isinstance(value, list) and step.isdecimal() and int(step) < len(value):
-            value = value[int(step)]
-        else:
-            return None
-    return value
-
-
-def _spelled(value: Any) -> str:
-    return value if isinstance(value, str) else msgspec.json.encode(value).decode()

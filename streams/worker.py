@@ -8,14 +8,15 @@ agent raised. Nor are its tables, which a crash can leave ahead of their offsets
 import asyncio
 import logging
 import signal
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any
 
 import faust
 from aiokafka import errors
 
-from streams.clients import TRANSIENT, explained, quiet_about_dropped_clients, use_raw_records
+from streams.clients import TRANSIENT, explained, quiet_about_dropped_clients
 from streams.errors import SettingsError
+from streams.patches import use_raw_records
 from streams.settings import KafkaSettings
 from streams.stage import Stage
 from streams.topics import Layout, ensure_topics
@@ -42,8 +43,16 @@ class _Delivery:
         self.done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
 
-async def run_worker(settings: KafkaSettings, stages: list[Stage[Any]]) -> None:
-    """Run until SIGTERM or SIGINT. Raises what a stage could not recover from."""
+Chore = Callable[[Layout], Coroutine[Any, Any, None]]
+
+
+async def run_worker(
+    settings: KafkaSettings, stages: list[Stage[Any]], chores: list[Chore], prepare: Chore
+) -> None:
+    """Run until SIGTERM or SIGINT. Raises what a stage could not recover from.
+
+    The `chores` start once Kafka has the topics, and the stages once `prepare` has returned.
+    """
     loop, stopping = asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stopping.set)
@@ -53,7 +62,7 @@ async def run_worker(settings: KafkaSettings, stages: list[Stage[Any]]) -> None:
     agents = [_agent(app, stage) for stage in stages]
     await app.start()
     app.flow_control.resume()
-    working = asyncio.create_task(_work(settings, stages, agents))
+    working = asyncio.create_task(_work(settings, stages, agents, chores, prepare))
     watching = [asyncio.create_task(stopping.wait()), asyncio.create_task(_crash_of(app))]
     done, _ = await asyncio.wait([working, *watching], return_when=asyncio.FIRST_COMPLETED)
     if stopping.is_set():
@@ -94,11 +103,18 @@ async def _work(
     settings: KafkaSettings,
     stages: list[Stage[Any]],
     agents: list[Callable[[Any], Awaitable[None]]],
+    chores: list[Chore],
+    prepare: Chore,
 ) -> None:
     layout = await _wait_for_kafka(settings)
-    running = [
-        asyncio.create_task(s.run(layout, agent)) for s, agent in zip(stages, agents, strict=True)
-    ]
+    prepared = asyncio.create_task(prepare(layout))
+
+    async def run(stage: Stage[Any], agent: Callable[[Any], Awaitable[None]]) -> None:
+        await prepared
+        await stage.run(layout, agent)
+
+    running = [asyncio.create_task(run(*each)) for each in zip(stages, agents, strict=True)]
+    running += [asyncio.create_task(chore(layout)) for chore in chores]
     try:
         done, _ = await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
         done.pop().result()

@@ -1,6 +1,7 @@
 """However a partition is cut into polls, and wherever it restarts, a book hears the same."""
 
 import json
+import math
 from typing import NamedTuple
 
 import msgspec
@@ -79,15 +80,17 @@ def test_one_poll_equals_a_poll_and_a_restart_for_each_message(steps):
     assert heard(records, []) == heard(records, list(range(1, len(records))))
 
 
-def test_a_poll_is_conflated_to_each_symbols_newest_price():
+def test_a_poll_is_conflated_to_each_symbols_newest_price_in_each_second():
     ticks = (
-        {"symbol": "AB"[n % 2], "time": START + 1000 + n, "price": 100 + n / 1000}
+        {"symbol": "AB"[n % 2], "time": START + 1000 + (n + 1) / 500, "price": 100 + n / 1000}
         for n in range(1000)
     )
     source = TickSource("ticks/0", routes())
     source.take([Record(n, json.dumps(tick).encode()) for n, tick in enumerate(ticks)])
     prices = source.collect()[0]["noon"].prices
-    assert len(prices) <= 4 and source.ticks == 1000
+    assert len(prices) <= 6 and source.ticks == 1000
+    by_second = {(symbol, math.ceil(time - START)): price for symbol, time, price, _ in prices}
+    assert (by_second["A", 1001], by_second["B", 1001]) == (100.498, 100.499)
     assert {symbol: price for symbol, _, price, _ in prices} == {"A": 100.998, "B": 100.999}
 
 
@@ -107,7 +110,7 @@ def test_a_frame_too_large_for_a_message_is_split_and_only_its_last_piece_passes
 @pytest.mark.parametrize("read", [decode_frame, TickSource("ticks/0", routes()).restore])
 def test_what_is_stored_says_when_it_is_corrupt_or_too_new(read):
     with pytest.raises(TooNew, match="newer release"):
-        read(msgspec.msgpack.encode({"version": 2}))
+        read(msgspec.msgpack.encode({"version": 99}))
     for data in (b"", b"\xc1", msgspec.msgpack.encode({"version": 1})):
         with pytest.raises(Unreadable, match="corrupt"):
             read(data)
