@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.files.dates import parse_stamp
-from monitor.files.numbers import parse_number, parse_numbers
-from monitor.files.tables import unguarded, write_csv
+from monitor.files.formats.writing import write_csv
+from monitor.files.values.dates import parse_stamp
+from monitor.files.values.names import unguarded
+from monitor.files.values.numbers import parse_number, parse_numbers
 
 WITH_A_POINT = [
     "1234.5", "1,234.5", "1'234.5", "1’234.50", "1 234.5", "$1,234.50", "US$ 1234.5", "1234.5 USD",
@@ -111,7 +112,7 @@ def test_spellings_of_a_time(text, time):
     [
         "2024-02-30",
         "05/03/2024",
-        "1402/12/15",
+        "1445/12/15",
         "Mar 2024",
         "2024",
         "2024-03-05 25:00",

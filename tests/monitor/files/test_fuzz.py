@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 from monitor.errors import InputError
-from monitor.files.forecasts import read_forecasts
-from monitor.files.messages import read_messages
-from monitor.files.options import ReadOptions
-from monitor.files.prices import read_prices
-from monitor.files.returns import read_returns
+from monitor.files.history.forecasts import read_forecasts
+from monitor.files.history.prices import read_prices
+from monitor.files.history.returns import read_returns
+from monitor.files.messages.reader import read_messages
+from monitor.files.values.options import ReadOptions
 from tests.monitor.files.test_prices import BOTH, CLEAN, ONE
 
 ROUNDS = int(os.environ.get("TAILWATCH_FUZZ_ROUNDS", 1200))

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from monitor.errors import InputError
-from monitor.files.messages import ReadOptions, read_messages
+from monitor.files.messages.reader import ReadOptions, read_messages
 from tests.support import market_file
 
 NOON = "2024-01-15T12:00:00"
@@ -83,7 +83,7 @@ def test_a_table_of_positions_trades_and_corrections(read):
     assert decoded(read(text)) == [
         position | {"quantity": -5},
         position | {"quantity": -1000, "price": 9.5, "trade_id": "007", "version": 2},
-        position | {"quantity": "hold 3.0", "price": 9.5, "trade_id": "008"},
+        position | {"quantity": 3, "side": "hold", "price": 9.5, "trade_id": "008"},
         common | {"price": 9.25, "day": "2024-01-12", "reason": "typo"},
     ]
 

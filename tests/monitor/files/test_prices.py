@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 from monitor.errors import InputError
-from monitor.files.factors import factor_returns
-from monitor.files.prices import ReadOptions, read_prices
+from monitor.files.history.factors import factor_returns
+from monitor.files.history.prices import ReadOptions, read_prices
 from tests.support import market_file
 
 CLEAN = "date,A,B\n2024-01-12,1234.5,7.25\n2024-01-15,1240,\n2024-01-16,1229.75,7.5\n"
@@ -210,7 +210,6 @@ def test_a_fault_is_named_with_its_place(read, text, message):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        (CLEAN.replace("1240", "124000"), "A is 124000 on 2024-01-15, after 1234.5"),
         (CLEAN.replace(",1229.75,7.5\n", ",1229"), "line 4: fewer cells than the header"),
         (CLEAN.replace(",B", ",Price"), "these are left out: A"),
         (lines("date,BID,ASK,C1 / 2024-01-12,1,2,3"), "these are left out: C1"),

@@ -1,0 +1,1 @@
+"""Text, workbooks and Parquet, as sheets of cells."""

@@ -1,0 +1,1 @@
+"""Reading ticks, trades, positions and the instrument master."""

@@ -1,0 +1,1 @@
+"""What a cell can mean: numbers, dates and names."""
