@@ -2,10 +2,10 @@
 
 import functools
 from datetime import UTC, date, datetime, timedelta
-from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from monitor.desk.config import Hours
+from monitor.desk.exchanges import exchange
 
 OWN_CALENDARS = ("weekdays", "daily")
 DAY = timedelta(days=1)
@@ -14,30 +14,42 @@ DAY = timedelta(days=1)
 _LARGE_MARKETS = ("XNYS", "XLON", "XETR", "XTKS")
 
 
-class _Session(NamedTuple):
-    open: float
-    close: float
-    early: bool
-
-
 class Calendar:
     """A day runs from the previous close to its own, the moment of the close included."""
 
     def __init__(self, hours: Hours) -> None:
         self._hours = hours
-        self._exchange = None if hours.calendar in OWN_CALENDARS else hours.calendar
-        self.timezone = ZoneInfo(hours.timezone or _exchange_zone(self._exchange))
+        self._exchange = None if hours.calendar in OWN_CALENDARS else exchange(hours.calendar)
+        usual_zone = self._exchange.timezone if self._exchange else ZoneInfo("UTC")
+        self.timezone = ZoneInfo(hours.timezone) if hours.timezone else usual_zone
+        self._holidays = frozenset(hours.holidays)
         self._recent = (0.0, 0.0, date.min)
 
+    def __reduce__(self) -> tuple[object, tuple[Hours]]:
+        return calendar_for, (self._hours,)
+
+    @property
+    def holidays_known_until(self) -> date | None:
+        """The last day that an exchange's holidays cover, or the last year that the book adds."""
+        if self._exchange is None or self._exchange.last == date.max:
+            return None
+        return max([self._exchange.last, *(date(day.year, 12, 31) for day in self._holidays)])
+
     def is_trading_day(self, day: date) -> bool:
-        if self._exchange is not None and day in (known := _decade(self._exchange, day.year // 10)):
-            return known[day] is not None
-        return self._hours.calendar == "daily" or day.weekday() < 5
+        week, market = self._hours.week, self._exchange
+        if day in self._holidays or (week is not None and day.weekday() not in week):
+            return False
+        if market is None:
+            return week is not None or self._hours.calendar == "daily" or day.weekday() < 5
+        added = week is not None and day.weekday() not in market.usual(day).week
+        return added or market.is_open(day)
 
     def may_be_holiday(self, day: date) -> bool:
         """Whether a day without a single price may be a holiday that this calendar can't know."""
-        return self._hours.calendar == "weekdays" and any(
-            _decade(market, day.year // 10).get(day, True) is None for market in _LARGE_MARKETS
+        return (
+            self._hours.calendar == "weekdays"
+            and day.weekday() < 5
+            and not all(exchange(market).is_open(day) for market in _LARGE_MARKETS)
         )
 
     def next_day(self, day: date, step: timedelta = DAY) -> date:
@@ -47,21 +59,32 @@ class Calendar:
         return day
 
     def close_of(self, day: date) -> float:
-        session, close = self._session(day), self._hours.close
-        if session is None:
-            return self._local(day, close or self._usual_close(day))
+        close = self._hours.close
+        if self._exchange is None:
+            return self._local(day, close or DAY.total_seconds())
+        session = self._exchange.session(day)
         if close is None:
-            return session.close
+            return session.close + self._exchange.auction_seconds
         usual = self._local(day, close)
         return min(usual, session.close) if session.early else usual
 
+    def pauses_of(self, day: date) -> list[tuple[float, float]]:
+        """From when to when no tick is due: the midday break, and the wait for the auction."""
+        if self._exchange is None:
+            return []
+        session, close = self._exchange.session(day), self.close_of(day)
+        pauses = [session.pause] if session.pause and session.pause[0] < close else []
+        if self._hours.close is None and session.close < close:
+            pauses.append((session.close, close))
+        return pauses
+
     def open_of(self, day: date) -> float:
         """When ticks are due from: the given or the exchange's open, or a day before the close."""
-        close, session = self.close_of(day), self._session(day)
+        close = self.close_of(day)
         if self._hours.open is not None:
             opens = [self._local(start, self._hours.open) for start in (day, day - DAY)]
         else:
-            opens = [session.open] if session else []
+            opens = [self._exchange.session(day).open] if self._exchange else []
         start = next((time for time in opens if time < close), close - DAY.total_seconds())
         return max(start, self.close_of(self.next_day(day, -DAY)))
 
@@ -84,16 +107,6 @@ class Calendar:
             recent = self._recent = (before, self.close_of(day), day)
         return recent
 
-    def _session(self, day: date) -> _Session | None:
-        return _decade(self._exchange, day.year // 10).get(day) if self._exchange else None
-
-    def _usual_close(self, day: date) -> float:
-        """Midnight, or for an exchange on a day that it doesn't list, its latest closing time."""
-        if self._exchange is None:
-            return DAY.total_seconds()
-        closing = _exchange_class(self._exchange).close_times[-1][1]
-        return closing.hour * 3600.0 + closing.minute * 60 or DAY.total_seconds()
-
     def _local(self, day: date, seconds: float) -> float:
         midnight = datetime(day.year, day.month, day.day, tzinfo=self.timezone)
         return (midnight + timedelta(seconds=seconds)).timestamp()
@@ -102,43 +115,3 @@ class Calendar:
 @functools.cache
 def calendar_for(hours: Hours) -> Calendar:
     return Calendar(hours)
-
-
-def exchange_codes() -> list[str]:
-    import exchange_calendars
-
-    return list(exchange_calendars.get_calendar_names())
-
-
-@functools.cache
-def _exchange_class(code: str) -> Any:
-    import exchange_calendars
-
-    return type(exchange_calendars.get_calendar(code, start="2024-01-01", end="2024-02-01"))
-
-
-def _exchange_zone(code: str | None) -> str:
-    return "UTC" if code is None else str(_exchange_class(code).tz)
-
-
-@functools.cache
-def _decade(code: str, decade: int) -> dict[date, _Session | None]:
-    """Each day's session, or None on a holiday. Days past the library's knowledge are absent."""
-    exchange = _exchange_class(code)
-    first, last = date(decade * 10, 1, 1), date(decade * 10 + 9, 12, 31)
-    if (bound := exchange.bound_min()) is not None:
-        first = max(first, bound.date())
-    if (bound := exchange.bound_max()) is not None:
-        last = min(last, bound.date())
-    if first >= last:
-        return {}
-    calendar = exchange(start=first.isoformat(), end=last.isoformat())
-    early = set(calendar.early_closes)
-    days: dict[date, _Session | None] = {
-        first + count * DAY: None for count in range((last - first).days + 1)
-    }
-    for label, opens, closes in zip(
-        calendar.sessions, calendar.opens, calendar.closes, strict=True
-    ):
-        days[label.date()] = _Session(opens.timestamp(), closes.timestamp(), label in early)
-    return days

@@ -1,105 +1,86 @@
-"""Reading one book of a desk file, with its portfolios and limits."""
+"""Reading one book of a desk file: the checks and defaults that take more than one key."""
 
 import zoneinfo
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+
+from msgspec.structs import replace
 
 from models.catalogue import parse_spec
-from models.errors import ModelError
-from monitor.desk import table as read
-from monitor.desk.calendar import OWN_CALENDARS, exchange_codes
-from monitor.desk.config import BookConfig, HistorySource, Hours, Limit, Portfolio
-from monitor.desk.table import Table, nearest
-from monitor.files.prices import ReadOptions
+from models.core.errors import ModelError
+from monitor.desk.calendar import OWN_CALENDARS
+from monitor.desk.config import Accounts, BookConfig, HistorySource, Hours, Intake, Portfolio
+from monitor.desk.exchanges import exchange_codes
+from monitor.desk.load_limits import read_limits
+from monitor.desk.members import TOTAL
+from monitor.desk.table import Table
+from tailwatch_text import forms
+from tailwatch_text.spelling import nearest
 
-MAX_WINDOW = 20_000
 MAX_LEVELS = 10
+MIN_LAG_SECONDS = 3
 MAX_GRACE_SECONDS = 6 * 3600
 
-_BOOK_KEYS = (
-    *("currency", "calendar", "timezone", "open", "close"),
-    *("history", "instruments", "date_order", "decimal", "duplicates"),
-    *("model", "challengers", "window", "refit", "levels"),
-    *("grace", "stale_after", "refresh", "stress", "portfolios"),
-)
 
-
-def read_book(name: str, table: Table) -> BookConfig:
-    table.allow(*_BOOK_KEYS)
-    levels = tuple(sorted(set(table.get("levels", read.listed(_level), (0.95, 0.99)))))
-    if not 0 < len(levels) <= MAX_LEVELS:
+def read_book(name: str, table: Table, scenarios: Sequence[str] | None = None) -> BookConfig:
+    """A total has its members' `scenarios`, and its own table is that of its one portfolio."""
+    book = table.read(BookConfig, name=name)
+    tables = {key: table.table("portfolios").table(key) for key in book.portfolios}
+    if scenarios is not None:
+        book, tables = replace(book, portfolios={TOTAL: table.read(Portfolio)}), {TOTAL: table}
+    if not 0 < len(book.levels) <= MAX_LEVELS:
         table.fail("levels", f"give from 1 to {MAX_LEVELS} levels")
-    model = table.get("model", read.text, "default")
-    others = table.get("challengers", read.listed(read.text), ())
-    challengers = tuple(spec for spec in dict.fromkeys(others) if spec != model)
-    window = table.get("window", read.whole(2, MAX_WINDOW), 1000)
-    for spec in (model, *challengers):
+    for spec in book.models:
         try:
             needed = parse_spec(spec).min_returns
         except ModelError as error:
-            table.fail("model" if spec == model else "challengers", str(error))
-        if window < needed:
-            table.fail("window", f"{spec} needs at least {needed} returns, not {window}")
-    grace = table.get("grace", read.duration, 30.0)
-    if grace > MAX_GRACE_SECONDS:
+            table.fail("model" if spec == book.model else "challengers", str(error))
+        if book.window < needed:
+            table.fail("window", f"{spec} needs at least {needed} returns, not {book.window}")
+    if book.grace > MAX_GRACE_SECONDS:
         table.fail("grace", f"can be {MAX_GRACE_SECONDS // 3600} hours at most")
-    scenarios, portfolios = table.table("stress"), table.table("portfolios")
-    if not portfolios.values:
+    if book.max_lag < MIN_LAG_SECONDS:
+        table.fail("max_lag", f"must be {MIN_LAG_SECONDS} seconds or more")
+    if not book.portfolios:
         table.fail("portfolios", f"a book needs one, such as [{table.place}.portfolios.main]")
-    stress = {key: _amounts(scenarios.table(key), read.share) for key in scenarios.names()}
-    return BookConfig(
-        name,
-        table.get("currency", currency, "USD"),
-        _hours(table),
-        window,
-        table.get("refit", read.whole(1, 1_000_000), 20),
-        levels,
-        model,
-        challengers,
-        grace,
-        table.get("stale_after", read.duration, 900.0),
-        table.get("refresh", read.duration, None),
-        stress,
-        {key: _portfolio(portfolios.table(key), levels, stress) for key in portfolios.names()},
+    for key in book.portfolios.keys() & book.retired:
+        table.fail("retired", f"{key!r} is also one of the book's portfolios")
+    return replace(
+        book,
+        hours=_hours(book.hours, table),
+        challengers=tuple(dict.fromkeys(book.models))[1:],
+        portfolios={
+            key: _portfolio(each, tables[key], book, scenarios or ())
+            for key, each in book.portfolios.items()
+        },
     )
 
 
 def read_history(table: Table) -> HistorySource:
-    names = table.get("history", read.listed(read.text))
-    if not names:
+    source = table.read(HistorySource)
+    if not source.paths:
         table.fail("history", "name at least one file of daily closes")
-    order: Any = table.get("date_order", read.one_of("dmy", "mdy"), None)
-    decimal: Any = table.get("decimal", read.one_of(".", ","), None)
-    duplicates: Any = table.get("duplicates", read.one_of("first", "last"), None)
-    return HistorySource(
-        tuple(table.path.parent / _path(name) for name in names),
-        ReadOptions(date_order=order, decimal=decimal, duplicates=duplicates),
-        table.get("instruments", read.listed(read.text), None),
-    )
+    return replace(source, paths=tuple(table.file(str(name)) for name in source.paths))
 
 
-def currency(value: Any) -> str:
-    code = read.text(value)
-    if not (code.isascii() and code.isalnum() and 3 <= len(code) <= 10) or code in ("GBp", "GBX"):
-        raise ValueError('a currency code, such as "USD"')
-    return code.upper()
+def read_intakes(books: dict[str, Table]) -> dict[str, Intake]:
+    intakes, owners = {}, dict[str, str]()
+    for book, table in books.items():
+        portfolios, accounts, files = table.table("portfolios"), {}, {}
+        for name in portfolios.names():
+            entry = portfolios.table(name)
+            accounts[name] = entry.read(Accounts).accounts
+            for account in accounts[name]:
+                other = owners.setdefault(account.casefold(), entry.place)
+                if other != entry.place or (account != name and account in portfolios.values):
+                    entry.fail("accounts", f"{account!r} is another portfolio's")
+            if isinstance(entry.values.get("positions"), str):
+                files[name] = table.file(entry.get("positions", forms.text))
+        intakes[book] = table.read(Intake, accounts=accounts, position_files=files)
+    return intakes
 
 
-def _path(name: str) -> Path:
-    path = Path(name.replace("\\", "/"))
-    return path.expanduser() if name.startswith("~/") else path
-
-
-def _level(value: Any) -> float:
-    level = read.share(value)
-    level = round(level / 100, 12) if level > 1 else level
-    if not 0.5 < level <= 0.9999:
-        raise ValueError("a confidence above 0.5 and up to 0.9999, such as 0.99")
-    return level
-
-
-def _hours(table: Table) -> Hours:
-    calendar = table.get("calendar", read.text, "weekdays")
+def _hours(hours: Hours, table: Table) -> Hours:
+    calendar, zone = hours.calendar, hours.timezone
     if calendar.lower() in OWN_CALENDARS:
         calendar = calendar.lower()
     else:
@@ -108,7 +89,6 @@ def _hours(table: Table) -> Hours:
             hint = nearest(calendar, [*OWN_CALENDARS, *codes.values()])
             table.fail("calendar", f'{calendar!r} is not "weekdays", "daily" or an exchange{hint}')
         calendar = codes[calendar.upper()]
-    zone = table.get("timezone", read.text, None)
     if zone is not None:
         try:
             zoneinfo.ZoneInfo(zone)
@@ -118,51 +98,15 @@ def _hours(table: Table) -> Hours:
                 hint = nearest(zone, known.values()) or ', such as "America/New_York"'
                 table.fail("timezone", f"{zone!r} is not a time zone{hint}")
             zone = known[zone.casefold().replace(" ", "_")]
-    close = table.get("close", read.time_of_day, None)
     # A day that closes at midnight closes at its end, not at its start.
-    close = 86_400.0 if close == 0 else close
-    return Hours(calendar, zone, table.get("open", read.time_of_day, None), close)
+    close = 86_400.0 if hours.close == 0 else hours.close
+    return replace(hours, calendar=calendar, timezone=zone, close=close)
 
 
-def _amounts(table: Table, amount: Any) -> dict[str, float]:
-    flat = table.undotted(lambda _: False)
-    return {symbol: flat.get(symbol, amount) for symbol in flat.names()}
-
-
-def _portfolio(table: Table, levels: tuple[float, ...], stress: dict[str, Any]) -> Portfolio:
-    table.allow("positions", "limits")
-    limits: dict[str, Limit] = {}
-    for entry in table.tables("limits"):
-        limit = _limit(entry, levels[-1], stress)
-        if limit.name in limits:
-            entry.fail(None, f"another limit is called {limit.name!r}: give this one a name")
-        limits[limit.name] = limit
-    return Portfolio(_amounts(table.table("positions"), read.number), tuple(limits.values()))
-
-
-def _limit(table: Table, top_level: float, stress: dict[str, Any]) -> Limit:
-    table.allow("measure", "level", "warn", "max", "basis", "clear", "scenario", "name")
-    measure = table.get("measure", read.one_of("var", "es", "loss", "gross", "stress"))
-    forecast = measure in ("var", "es")
-    if "level" in table.values and not forecast:
-        table.fail("level", f"a {measure} limit has no level")
-    if "scenario" in table.values and measure != "stress":
-        table.fail("scenario", "only a stress limit has a scenario")
-    level = table.get("level", _level, top_level) if forecast else None
-    scenario = table.get("scenario", read.text, None)
-    if scenario is not None and scenario not in stress:
-        table.fail(
-            "scenario", f"the book's stress table has no {scenario!r}{nearest(scenario, stress)}"
-        )
-    warn, top = table.get("warn", read.positive, None), table.get("max", read.positive, None)
-    if warn is None and top is None:
-        table.fail("max", "a limit needs max, warn or both")
-    if warn is not None and top is not None and warn > top:
-        table.fail("warn", f"{warn:,.10g} is above max, {top:,.10g}")
-    basis = table.get("basis", read.one_of("live", "official"), "live")
-    clear = table.get("clear", read.share, 0.95)
-    if not 0 < clear <= 1:
-        table.fail("clear", f"must be a share above 0 and up to 1, not {clear:g}")
-    words = (measure, level, scenario, basis if basis == "official" else None)
-    name = table.get("name", read.text, "-".join(str(word) for word in words if word))
-    return Limit(name, measure, warn, top, level, basis, clear, scenario)
+def _portfolio(
+    portfolio: Portfolio, table: Table, book: BookConfig, scenarios: Sequence[str]
+) -> Portfolio:
+    limits = read_limits(portfolio, table, book.levels[-1], [*book.stress, *scenarios])
+    # A file's positions are read once the history has given the symbols their spelling.
+    positions = portfolio.positions if isinstance(portfolio.positions, dict) else {}
+    return replace(portfolio, positions=positions, limits=limits)

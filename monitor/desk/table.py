@@ -1,34 +1,51 @@
-"""Reading a TOML table key by key, so that every mistake is named with its file and key."""
+"""Reading a TOML table into the structs that declare its keys, so that a mistake has its place."""
 
-import codecs
-import difflib
-import math
 import re
 import tomllib
-from collections.abc import Callable, Collection, Iterator
-from datetime import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from copy import copy
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 from monitor.errors import InputError
-from streams.fields import MAX_MAGNITUDE, MAX_NAME_LENGTH, quoted
+from monitor.files.formats.source import decoded
+from streams.fields import MAX_NAME_LENGTH, quoted
+from tailwatch_text.forms import Form, form, listed
+from tailwatch_text.keys import (
+    REQUIRED,
+    Either,
+    Many,
+    Named,
+    Nested,
+    Shape,
+    inlined,
+    keys_of,
+    own_keys,
+)
+from tailwatch_text.spelling import nearest
 
 MAX_DESK_BYTES = 8 * 1024 * 1024
 MAX_KEY_DEPTH = 64
 
 T = TypeVar("T")
 
-_DURATION = re.compile(r"([0-9]*\.?[0-9]+) *(ms|s|m|min|h|d)")
-_UNIT_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
-_CLOCK = re.compile(r"([0-9]{1,2})(?::([0-5][0-9]))?(?::([0-5][0-9]))? *([ap]m)?")
 _DEEP_KEY = re.compile(rf"^[ \t\[]*+(?:[^.=#\n]++\.){{{MAX_KEY_DEPTH}}}", re.MULTILINE)
 
 
-def nearest(name: str, known: Collection[str]) -> str:
-    """A suggestion to end a message with, or nothing."""
-    folded = {candidate.casefold(): candidate for candidate in known}
-    close = difflib.get_close_matches(name[:80].casefold(), folded, 1)
-    return f"; did you mean {folded[close[0]]!r}?" if close else ""
+Locate = Callable[[str, Path], Path]
+_locate: ContextVar[Locate] = ContextVar("locate", default=lambda name, path: path)
+
+
+@contextmanager
+def locating(locate: Locate) -> Iterator[None]:
+    """Meanwhile, each file that a desk names is where `locate` says, given its name and path."""
+    token = _locate.set(locate)
+    try:
+        yield
+    finally:
+        _locate.reset(token)
 
 
 def read_toml(path: Path) -> "Table":
@@ -39,7 +56,7 @@ def read_toml(path: Path) -> "Table":
         raise InputError(f"{path}: {error.strerror}") from None
     if len(data) > MAX_DESK_BYTES:
         raise InputError(f"{path}: a desk file can be {MAX_DESK_BYTES >> 20} MiB at most")
-    text = _decoded(data).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    text = decoded(data).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     try:
         if any("," not in key and "[" not in key[3:] for key in _DEEP_KEY.findall(text)):
             raise RecursionError
@@ -48,15 +65,6 @@ def read_toml(path: Path) -> "Table":
         raise InputError(f"{path}: nested far deeper than a desk file can be") from None
     except ValueError as error:
         raise InputError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from None
-
-
-def _decoded(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
 
 
 def _hint(text: str, error: str) -> str:
@@ -85,23 +93,74 @@ class Table:
         where = self.place if key is None else self._place_of(key)
         raise InputError(f"{self.path}: {where}: {problem}" if where else f"{self.path}: {problem}")
 
-    def allow(self, *keys: str) -> "Table":
+    def allow(self, *structs: type) -> "Table":
+        """Refuse any key that none of these structs has."""
+        keys = keys_of(*structs)
         for key in self.values:
             if key not in keys:
                 hint = nearest(key, keys) or f"; the keys here are {', '.join(keys)}"
                 self.fail(key, f"unknown key{hint}")
         return self
 
-    def get(self, key: str, read: Callable[[Any], T], default: Any = ...) -> T:
+    def read(self, struct: type[T], /, **given: Any) -> T:
+        """The struct, with each field that isn't `given` from its key."""
+        kind: type = struct
+        fields: dict[str, Any] = {
+            f: self.read(part) for f, part in inlined(kind).items() if f not in given
+        }
+        for name, key in own_keys(kind).items():
+            if key.field in given:
+                continue
+            if name not in self.values and key.default is not REQUIRED:
+                fields[key.field] = copy(key.default)
+            else:
+                fields[key.field] = self.shaped(name, key.shape)
+        return struct(**fields, **given)
+
+    def shaped(self, key: str, shape: Shape) -> Any:
+        if isinstance(shape, Form):
+            return self.get(key, shape)
+        if isinstance(shape, Either):
+            is_plain = not isinstance(self.values.get(key), dict | list)
+            return self.shaped(key, shape.plain if is_plain else shape.table)
+        if isinstance(shape, Many):
+            structs = shape.each.structs
+            return tuple(each.allow(*structs).read(structs[0]) for each in self.tables(key))
+        if isinstance(shape, Nested):
+            return self.table(key).allow(*shape.structs).read(shape.structs[0])
+        entries = self.entries(key, shape)
+        return {name: entries.shaped(name, shape.each) for name in entries.names()}
+
+    def get(self, key: str, read: Callable[[Any], T], default: Any = REQUIRED) -> T:
         """A value through `read`, which raises ValueError to say what it must be."""
         if key not in self.values:
-            if default is ...:
+            if default is REQUIRED:
                 self.fail(key, "this key is missing")
             return default
         try:
             return read(self.values[key])
         except ValueError as error:
             self.fail(key, f"must be {error}, not {quoted(self.values[key])}")
+
+    def entries(self, key: str, shape: Named) -> "Table":
+        """A table of the user's names, with any dotted ones joined up again."""
+        if not shape.dotted:
+            return self.table(key)
+        if not isinstance(shape.each, Nested):
+            return self.table(key).undotted(lambda _: False)
+        keys = keys_of(*shape.each.structs)
+        return self.table(key).undotted(
+            lambda values: (
+                bool(values.keys() & keys)
+                or not any(isinstance(value, dict) for value in values.values())
+            )
+        )
+
+    def file(self, name: str) -> Path:
+        """A path that this table gives, which is relative to the desk file."""
+        path = Path(name.replace("\\", "/"))
+        path = self.path.parent / (path.expanduser() if name.startswith("~/") else path)
+        return _locate.get()(name, path)
 
     def table(self, key: str) -> "Table":
         return Table(self.get(key, _table, {}), self.path, self._place_of(key))
@@ -141,90 +200,8 @@ class Table:
         return f"{self.place}.{shown}" if self.place else shown
 
 
+@form("object")
 def _table(value: Any) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise ValueError("a table")
     return value
-
-
-def text(value: Any) -> str:
-    if not isinstance(value, str) or not value.strip() or "\0" in value:
-        raise ValueError("text between quotes")
-    return value.strip()
-
-
-def flag(value: Any) -> bool:
-    if str(value).lower() not in ("true", "false"):
-        raise ValueError("true or false")
-    return str(value).lower() == "true"
-
-
-def number(value: Any) -> float:
-    try:
-        result = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError("a number, such as 100_000 or 0.5") from None
-    if not abs(result) < MAX_MAGNITUDE:
-        raise ValueError(f"a number below {MAX_MAGNITUDE:.0e} in size")
-    return result
-
-
-def positive(value: Any) -> float:
-    if number(value) <= 0:
-        raise ValueError("above 0")
-    return number(value)
-
-
-def share(value: Any) -> float:
-    """A number, or a percentage as text."""
-    if isinstance(value, str) and value.strip().endswith("%"):
-        return round(number(value.strip()[:-1]) / 100, 12)
-    return number(value)
-
-
-def whole(low: int, high: int) -> Callable[[Any], int]:
-    def read(value: Any) -> int:
-        if not (number(value).is_integer() and low <= number(value) <= high):
-            raise ValueError(f"a whole number from {low} to {high}")
-        return int(number(value))
-
-    return read
-
-
-def duration(value: Any) -> float:
-    match = _DURATION.fullmatch(value.strip().lower()) if isinstance(value, str) else None
-    try:
-        seconds = float(match[1]) * _UNIT_SECONDS[match[2]] if match else number(value)
-    except ValueError:
-        seconds = -1
-    if not 0 <= seconds < MAX_MAGNITUDE:
-        raise ValueError('seconds, or a duration such as "30s", "15m", "2h" or "1d"')
-    return seconds
-
-
-def time_of_day(value: Any) -> float:
-    """Seconds after midnight."""
-    if isinstance(value, time):
-        return value.hour * 3600.0 + value.minute * 60 + value.second
-    match = _CLOCK.fullmatch(value.strip().lower()) if isinstance(value, str) else None
-    if match and (match[2] or match[4]) and not (match[4] and int(match[1]) > 12):
-        hour = int(match[1]) % 12 + 12 * (match[4] == "pm") if match[4] else int(match[1])
-        seconds = hour * 3600.0 + int(match[2] or 0) * 60 + int(match[3] or 0)
-        if seconds <= 86_400:
-            return seconds
-    raise ValueError('a time of day such as "16:00"')
-
-
-def one_of(*choices: str) -> Callable[[Any], str]:
-    def read(value: Any) -> str:
-        for choice in choices:
-            if isinstance(value, str) and value.strip().casefold() == choice.casefold():
-                return choice
-        raise ValueError(f"one of {', '.join(map(repr, choices))}")
-
-    return read
-
-
-def listed(read: Callable[[Any], T]) -> Callable[[Any], tuple[T, ...]]:
-    """A list of such values, or one alone."""
-    return lambda value: tuple(map(read, value if isinstance(value, list) else [value]))

@@ -99,6 +99,8 @@ def test_encodings(path, encoding):
         ("ES = 10", "ESS = 10", "the history has no 'ESS'; did you mean 'ES'?"),
         ('{ fx = "GBP/USD" }', "{}", "VOD.L is in GBP, and no exchange rate"),
         ('"var", level', '"loss", level', "a loss limit has no level"),
+        ("warn = 80_000", 'warn_chance = "40%"', "warn_chance: only a live limit on the day's"),
+        ("warn = 80_000", "warn_chance = 40", "warn_chance: must be a chance between 0 and 1"),
         ('"127.0.0.1:9092"', '"kafka://x"', "brokers: must be a list of addresses"),
         ("[kafka]", '[kafka]\npassword = "hunter2"', "set TAILWATCH_KAFKA_PASSWORD"),
         ("grace = 60", "stress = { crash = { ES = -20 } }", "can't fall by 100% or more"),
