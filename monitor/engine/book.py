@@ -1,26 +1,48 @@
 """A book: frames in, events out. It is synchronous, and takes all its time from the frames."""
 
 import copy
+import dataclasses
 from collections.abc import Mapping
+from concurrent.futures import Future
+from datetime import date
+from itertools import product
+from typing import cast
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from monitor.desk.history import BookSetup
-from monitor.engine import checkpoint, restatement
-from monitor.engine.attribution import Attribution
-from monitor.engine.closing import announce_fit, close_day
-from monitor.engine.edits import edited
-from monitor.engine.events import Outbox
-from monitor.engine.forecasts import issue_forecasts, official_view
-from monitor.engine.inbox import Arrival, News
-from monitor.engine.lineup import Refitter, refit_inline
-from monitor.engine.opening import new_state, seed_record
-from monitor.engine.watcher import Watcher
+from monitor.desk.members import feed_symbol
+from monitor.engine import checkpoint
+from monitor.engine.archive import Seeded
+from monitor.engine.curves import Point
+from monitor.engine.day import messages, newcomers
+from monitor.engine.day.closing import close_day
+from monitor.engine.day.edits import edit, needs_edit
+from monitor.engine.day.forecasts import issue_forecasts
+from monitor.engine.day.opening import new_state
+from monitor.engine.day.seeding import Seeder, seed_at_once, start_seeding, take_seeded
+from monitor.engine.events import Outbox, RevisionData
+from monitor.engine.inbox import NEVER_REACHED, Arrival, News
+from monitor.engine.letters import Dismissed, Letter, Piece, Reminder, unseal
+from monitor.engine.market.path import FINE_SECONDS
+from monitor.engine.measure.attribution import Attribution
+from monitor.engine.measure.fitting import Refitter, refit_inline
+from monitor.engine.measure.view import View
+from monitor.engine.oversight import answering
+from monitor.engine.ties import Edition
+from monitor.engine.totals import door, joining
+from monitor.engine.totals.statement import tell_totals
 from streams.errors import Refusal
-from streams.fields import rfc3339
-from streams.frames import Frame, Rejection
-from streams.instructions import Acknowledgement, Adjustment, Correction, Snapshot, Trade
+from streams.frames import Frame
+from streams.instructions import (
+    Acknowledgement,
+    Adjustment,
+    Correction,
+    Position,
+    Rejected,
+    Snapshot,
+)
 from streams.output import Output
 
 MAX_SILENT_FORECASTS = 20
@@ -31,7 +53,9 @@ class Book:
     """Opens from its history, or from the `saved` parts of a checkpoint.
 
     Opening has output of its own, such as the first forecasts: `drain` it. `revision` rises
-    with every frame, for readers that cache what they work out from the state.
+    with every frame, for readers that cache what they work out from the state. Without an
+    `edition`, as on files, all of a desk's books start together, so a total needn't ask its
+    members for their positions. Without `scoring`, results leave out the record's backtest.
     """
 
     def __init__(
@@ -42,59 +66,233 @@ class Book:
         refitter: Refitter = refit_inline,
         archiving: bool = False,
         seeding: bool = True,
+        scoring: bool = True,
+        seeder: Seeder = seed_at_once,
+        edition: Edition | None = None,
     ) -> None:
-        out = Outbox(setup.config.name, setup.digest, archiving=archiving)
+        out = Outbox(setup.config.name, setup.digest, archiving=archiving, scoring=scoring)
         self.revision = 0
+        self._following: tuple[str, ...] = ()
         self.attribution = Attribution()
-        self._saver = checkpoint.Saver()
+        self._saver, self._seeding = checkpoint.Saver(), seeding
+        self._seeder = seeder
+        self._seeds: Future[Seeded] | None = None
         if saved is None:
-            self.state, changed = new_state(setup, out, refitter), True
+            self.state = new_state(setup, out, refitter)
         else:
             self.state = checkpoint.restore(saved, setup.config.name, out, refitter)
-            if changed := self.state.terms.digest != setup.digest:
-                self.state = edited(self.state, setup)
+        self._take_up(setup, edition, new=saved is None)
+
+    @property
+    def desk(self) -> int:
+        """The revision of the desk that the book is under."""
+        return self.state.ties.revision
+
+    def revise(self, setup: BookSetup, edition: Edition, sent: float) -> None:
+        """Go on under an edited desk, from a frame that was `sent` at this wall-clock time."""
+        state, was = self.state, self.state.out.digest
+        self.revision += 1
+        state.out.digest, state.ties.revised = setup.digest, sent
+        if was != setup.digest:
+            data = RevisionData(edition.revision, setup.digest, was, edition.by, edition.reason)
+            state.out.emit("desk.applied", state.market.today.now, (edition.revision,), data)
+        self._take_up(setup, edition, new=False)
+
+    def apply(self, frame: Frame) -> None:
+        if self._seeds is not None and self._seeds.done():
+            self._await_record()
+        if frame.letter:
+            self._read(unseal(frame.letter))
+        else:
+            self._admit(frame)
+        if self._edition is not None:
+            tell_totals(self.state, self._edition)
+
+    def _take_up(self, setup: BookSetup, edition: Edition | None, *, new: bool) -> None:
+        state, self.setup, self._edition = self.state, setup, edition
+        if edition is not None:
+            joining.await_members(state, setup, edition)
+            tell_totals(state, edition)
+        if state.ties.awaiting:
+            self.limits = state.limits(View.official(state.models))
+        else:
+            self._start(changed=self._edit(setup) or new)
+
+    def _edit(self, setup: BookSetup) -> bool:
+        if edited := needs_edit(self.state.market, setup):
+            self._await_record()
+            edit(self.state, setup)
+            self.attribution = Attribution()
+            self.state.limits(View.official(self.state.models)).follow_edit()
+        return edited
+
+    def _start(self, *, changed: bool) -> None:
         state = self.state
-        state.start_refits()
-        if not changed:
-            self._watch_forecasts(issue=False)
+        newcomers.adopt_held(state.portfolios, self.setup.instrument)
+        state.models.start_refits()
+        today = state.market.today
+        if changed and self._seeding:
+            self._await_record()
+            holdings, published = state.portfolios.ledger.portfolios, state.published
+            names, record = state.market.config.portfolios, published.record.tables
+            keys = product(names, state.market.config.models, state.market.config.levels)
+            published.awaits = {
+                key[0]: dict(holdings[key[0]].held) for key in keys if key not in record
+            }
+            published.awaits_issue = published.issue
+        if state.published.awaits and self._seeds is None:
+            self._seeds = start_seeding(state, self._seeder)
+            if self._seeds.done():
+                self._await_record()
+        for spec, standing in state.models.lineup.models.items():
+            if changed and standing.state is None:
+                state.models.announce_fit(spec, today.now, state.out)
+        self._watch_forecasts(today.now, issue=changed)
+
+    def _await_record(self) -> None:
+        """Call it before anything that would change the record, or what it is seeded from."""
+        if self.state.published.awaits:
+            seeds, self._seeds = self._seeds or start_seeding(self.state, seed_at_once), None
+            take_seeded(self.state, seeds.result())
+            self.revision += 1
+
+    def _admit(self, frame: Frame) -> None:
+        state, market, today = self.state, self.state.market, self.state.market.today
+        if frame.sent and (not today.pace.heard or any(part.prices for part in frame.parts)):
+            today.pace.hear(frame.sent)
+        if self.setup.config.books:
+            symbols = self.setup.universe.symbols if state.ties.awaiting else market.valuer.symbols
+            frame = door.with_copies(frame, self.setup, symbols)
+        news = state.inbox.admit(frame, market.calendar, today.day, today.start, market.close)
+        if state.ties.awaiting:
+            self.revision += 1
+            market.path.add(news.path)
+            if not state.ties.joined:
+                # What was sent before the total began is in its members' statements.
+                news.lost = [each for each in news.lost if not each[1].endswith(NEVER_REACHED)]
+            state.inbox.hold(news, today.day)
+        else:
+            self._absorb(news)
+
+    def _read(self, letter: Letter) -> None:
+        state, ties, edition = self.state, self.state.ties, self._edition
+        self.revision += 1
+        if isinstance(letter, Reminder):
+            ties.told.pop(letter.total, None)
+        elif isinstance(letter, Dismissed):
+            arrival = Arrival(joining.STATEMENT, 0, letter.dismissal)
+            if ties.awaiting:
+                state.inbox.hold(News(arrivals=[arrival]), state.market.today.day)
+            else:
+                self._take_message(arrival)
+        elif isinstance(letter, Piece):
+            pair = self.setup.config.name, letter.member
+            joining.receive(ties, letter, edition.since.get(pair) if edition else None)
+            if edition and ties.awaiting and len(ties.complete) == len(ties.awaiting):
+                self._join(edition)
+        else:
+            time = answering.act(state, self.limits, letter)
+            in_step = state.inbox.in_step(state.market.close, state.market.today.last_tick or 0.0)
+            if in_step and not (self.pending or ties.awaiting):
+                self.limits.judge(min(max(time, state.market.today.now), state.market.close), set())
+
+    def _join(self, edition: Edition) -> None:
+        """Go on, now that the total has the statement of each member that it was waiting for."""
+        state, ties = self.state, self.state.ties
+        statements = joining.statements_of(ties)
+        setup = joining.with_their_closes(self.setup, statements)
+        as_filed = np.array_equal(setup.closes, self.setup.closes, equal_nan=True)
+        if not ties.joined and (not as_filed or setup.days[-1] >= state.market.today.day):
+            fresh = new_state(setup, state.out, state.models.refitter)
+            fresh.market.path = state.market.path
+            self.state = state = dataclasses.replace(fresh, inbox=state.inbox, ties=ties)
+        self._edit(setup)
+        joining.join(state, setup, statements)
+        ties.joined |= {book: edition.since[setup.config.name, book] for book in statements}
+        ties.awaiting, ties.pieces, ties.complete = [], {}, []
+        self._start(changed=True)
+        self._absorb(state.inbox.waiting(state.market.today.day))
+
+    def _absorb(self, news: News) -> None:
+        """Apply today's input, and hold the figures against the limits."""
+        self.revision += 1
+        for source, reason in news.lost:
+            self._note_loss(source, reason)
+        for arrival in news.arrivals:
+            self._take_message(arrival)
+        state = self.state
+        inbox, market, today = state.inbox, state.market, state.market.today
+        state.portfolios.settle()
+        newest = market.take(news.prices, news.held, news.refused, news.path)
+        state.portfolios.follow_path()
+        self._thin_path()
+        time = max([newest, *(arrival.instruction.time for arrival in news.arrivals)])
+        if self.pending:
+            if state.alarms.acknowledgements:
+                self._judge(time, closing=True)
             return
-        if seeding:
-            seed_record(state)
-        for spec, standing in state.lineup.models.items():
-            if standing.state is None:
-                announce_fit(state, spec, state.today.now)
-        self._watch_forecasts(state.today.now)
+        today.now = max(today.now, min(inbox.watermark(), market.close))
+        market.carry_quotes()
+        if inbox.in_step(market.close, today.last_tick or 0.0):
+            self._judge(time)
+            if not inbox.behind():
+                market.check_staleness(state.out)
+
+    def _judge(self, time: float, *, closing: bool = False) -> None:
+        state, today, notes = self.state, self.state.market.today, self.state.portfolios.notes
+        time = time if time > today.start else today.now
+        moved, notes.moved = set(notes.moved), []
+        self.limits.judge(time, moved)
+        waiting, state.alarms.acknowledgements = state.alarms.acknowledgements, []
+        for arrival in waiting:
+            ack = arrival.instruction
+            assert isinstance(ack, Acknowledgement)
+            try:
+                if answering.acknowledge(state, self.limits, ack):
+                    self.limits.judge(max(time, ack.time), set())
+                elif closing or today.now > ack.time:
+                    raise Refusal("unknown", f"no incident {ack.incident!r} is open")
+                else:
+                    # The ticks that open its incident may still be on their way.
+                    state.alarms.acknowledgements.append(arrival)
+            except Refusal as refusal:
+                messages.reject(state.portfolios, arrival, refusal, state.out)
 
     @property
     def pending(self) -> bool:
         """Whether a day is due to close. Call `proceed` until it isn't, before the next frame."""
-        return self.state.today.inbox.passed >= self.state.close
-
-    @property
-    def undrained(self) -> bool:
-        """Whether there is output that a checkpoint taken now would lose."""
-        output = self.state.out.output
-        return bool(output.events or output.rejections or output.archive)
-
-    def apply(self, frame: Frame) -> None:
-        state, today = self.state, self.state.today
-        self._absorb(today.inbox.admit(frame, state.calendar, today.day, today.start, state.close))
+        return self.state.inbox.passed >= self.state.market.close and not self.state.ties.awaiting
 
     def proceed(self) -> None:
         """Close one day. A long catch-up goes a day at a time, so that it can be checkpointed."""
-        state, today = self.state, self.state.today
-        close_day(state, self.watcher)
-        quiet = today.silent_days > MAX_SILENT_FORECASTS and today.day not in today.inbox.later
+        inbox, today = self.state.inbox, self.state.market.today
+        self._await_record()
+        close_day(self.state, self.limits)
+        quiet = today.silent_days > MAX_SILENT_FORECASTS and today.day not in inbox.later
         self._watch_forecasts(today.start, issue=not (quiet and self.pending))
-        self._absorb(self._waiting_news())
+        self._absorb(inbox.waiting(today.day))
+
+    def trace(self, day: date, time: float, points: Mapping[str, Point]) -> None:
+        """Add to the day's curves what a reader has worked out."""
+        self.state.curves = self.state.curves.extended(day, time, points)
 
     def lose(self, reason: str) -> None:
         """Be told that frames were lost, with whatever ticks and trades they held."""
         self.revision += 1
         self._note_loss("frames", reason)
 
+    @property
+    def undrained(self) -> bool:
+        """Whether there is output that a checkpoint taken now would lose."""
+        output, told = self.state.out.output, self._following == self._adopted()
+        kept = output.archive or output.diary
+        return bool(output.events or output.rejections or kept or output.letters or not told)
+
     def drain(self) -> Output:
-        return self.state.out.drain()
+        output = self.state.out.drain()
+        if self._following != self._adopted():
+            self._following = output.following = self._adopted()
+        return output
 
     def save(self) -> dict[str, bytes]:
         return self._saver.parts(self.state)
@@ -102,156 +300,73 @@ class Book:
     def frozen(self) -> "Book":
         """A copy to read on another thread while this one goes on. It must be given no frames."""
         book = copy.copy(self)
-        book.state, book.watcher = self.state.frozen(), self.watcher.frozen()
+        book.state, book.limits = self.state.frozen(), self.limits.frozen()
         return book
+
+    def _adopted(self) -> tuple[str, ...]:
+        market = self.state.market
+        adopted = market.valuer.symbols[market.settings.listed :]
+        return tuple(feed_symbol(market.config, symbol) for symbol in adopted)
+
+    def _note_loss(self, source: str, reason: str) -> None:
+        messages.note_loss(self.state.portfolios, self.state.inbox, source, reason, self.state.out)
 
     def _watch_forecasts(self, time: float = 0.0, *, issue: bool = True) -> None:
         state = self.state
-        view = official_view(state)
+        state.market.carry_quotes()
+        state.portfolios.mark_afresh()
+        view = View.official(state.models)
         if issue:
             issue_forecasts(state, view, time)
-            state.today.gauge = None
-        self.watcher = Watcher(state, view)
-        self._note_positions()
+            state.alarms.measurement = None
+        self.limits = state.limits(view)
         if issue:
-            self.watcher.judge(max(time, state.today.now), set())
+            self.limits.judge(max(time, state.market.today.now), set())
 
-    def _absorb(self, news: News) -> None:
-        state, today, inbox = self.state, self.state.today, self.state.today.inbox
-        self.revision += 1
-        time = self._take(news)
-        if self.pending:
-            if today.acknowledgements:
-                self._judge(time, closing=True)
-            return
-        today.now = max(today.now, min(inbox.watermark(), state.close))
-        if inbox.in_step(state.close, today.last_tick or 0.0):
-            self._judge(time)
-            if not inbox.behind():
-                self._check_staleness()
-
-    def _waiting_news(self) -> News:
-        """What came early for the day that has just opened."""
-        today, news = self.state.today, News()
-        # An edited calendar can leave input filed under a day that is no longer one.
-        for day in sorted(day for day in today.inbox.later if day <= today.day):
-            waiting = today.inbox.later.pop(day)
-            news.prices |= waiting.prices
-            news.held |= waiting.held
-            news.arrivals += waiting.arrivals
-        return news
-
-    def _take(self, news: News) -> float:
-        """Apply today's input, and return the time of the newest of it, or 0."""
-        state, today = self.state, self.state.today
-        time = self._take_messages(news.arrivals) if news.arrivals else 0.0
-        for source, reason in news.lost:
-            self._note_loss(source, reason)
-        if news.held:
-            today.market.held |= news.held
-        if news.prices or news.held:
-            today.market.update(news.prices, state.valuer.index)
-        if news.prices:
-            newest = max(quote[0] for quote in news.prices.values())
-            today.last_tick = max(today.last_tick or 0.0, newest)
-            today.now, time = max(today.now, newest), max(time, newest)
-        return time
-
-    def _take_messages(self, arrivals: list[Arrival]) -> float:
-        state = self.state
-        for arrival in arrivals:
-            try:
-                if self._take_message(arrival):
-                    state.ledger.settle()
-                    state.positions.update(state.ledger.portfolios, state.ledger.portfolios)
-                    self._watch_forecasts(max(arrival.instruction.time, state.today.start))
-            except Refusal as refusal:
-                self._reject(arrival, refusal)
-        if moved := state.ledger.settle():
-            state.positions.update(state.ledger.portfolios, moved)
-            state.today.moved = sorted(moved.union(state.today.moved))
-            self._note_positions()
-        return max(arrival.instruction.time for arrival in arrivals)
-
-    def _take_message(self, arrival: Arrival) -> bool:
-        """Returns whether a closed day has changed."""
-        state, today, message = self.state, self.state.today, arrival.instruction
-        if isinstance(message, Acknowledgement):
-            today.acknowledgements.append(arrival)
-            return False
-        if isinstance(message, Correction):
-            return restatement.correct(state, message)
-        if isinstance(message, Adjustment):
-            if not state.ledger.is_news(message):
-                return False
-            restatement.check_adjustment(state, message)
-            state.ledger.add(message)
-            return restatement.adjust(state, message)
-        if message.portfolio not in state.config.portfolios:
-            raise Refusal("unknown", f"the desk file has no portfolio {message.portfolio!r}")
-        if not state.ledger.is_news(message):
-            return False
-        state.ledger.add(message)
-        if isinstance(message, Snapshot):
-            today.unverified.pop(message.portfolio, None)
-        elif isinstance(message, Trade) and message.time <= today.start:
-            data = {"portfolio": message.portfolio, "symbol": message.symbol, "day": today.day}
-            data |= {"trade_id": message.trade_id, "traded": rfc3339(message.time)}
-            about = message.trade_id, message.version, today.day
-            state.out.emit("trade.late", today.start, about, data)
-        return False
-
-    def _judge(self, time: float, *, closing: bool = False) -> None:
-        today = self.state.today
-        time = time if time > today.start else today.now
-        moved, today.moved = set(today.moved), []
-        self.watcher.judge(time, moved)
-        if not today.acknowledgements:
-            return
-        waiting, today.acknowledgements = today.acknowledgements, []
-        for arrival in waiting:
-            ack = arrival.instruction
-            assert isinstance(ack, Acknowledgement)
-            try:
-                if self.watcher.acknowledge(ack):
-                    self.watcher.judge(max(time, ack.time), set())
-                elif closing or today.now > ack.time:
-                    raise Refusal("unknown", f"no incident {ack.incident!r} is open")
-                else:
-                    # The ticks that open its incident may still be on their way.
-                    today.acknowledgements.append(arrival)
-            except Refusal as refusal:
-                self._reject(arrival, refusal)
-
-    def _note_positions(self) -> None:
-        self._watched = self.state.watched()
-        self._next_check = 0.0
-
-    def _check_staleness(self) -> None:
-        state, today = self.state, self.state.today
-        staleness, ticked_at = today.staleness, today.market.time
-        if staleness.stale:
-            staleness.recover(state.valuer.index, ticked_at, self._watched, state.out)
-        if today.now >= self._next_check:
-            self._next_check = staleness.check(
-                today.now,
-                state.valuer.symbols,
-                np.maximum(ticked_at, state.open),
-                ticked_at,
-                np.where(self._watched, state.stale_after, np.inf),
-                state.out,
+    def _take_message(self, arrival: Arrival) -> None:
+        """Whatever goes wrong, the book is left as if the message had been rejected."""
+        state, message, saved = self.state, arrival.instruction, None
+        if message.book != state.market.config.name:
+            if (ours := door.translated(message, self.setup)) is None:
+                return
+            message = ours
+        if isinstance(message, Correction | Adjustment):
+            self._await_record()
+            state.portfolios.settle()
+            saved = self.save()
+        undo, settings = state.out.mark(), state.market.settings
+        try:
+            changed = messages.take(
+                state, replace(arrival, instruction=message), self.setup.instrument
             )
-
-    def _note_loss(self, source: str, reason: str) -> None:
-        state, today = self.state, self.state.today
-        today.lost.append(reason)
-        if not source.startswith("ticks"):
-            today.unverified = dict.fromkeys(state.config.portfolios, reason)
-        about = source, reason, today.now
-        state.out.emit("data.lost", today.now, about, {"source": source, "reason": reason})
+            if changed or saved is not None or state.market.settings is not settings:
+                state.portfolios.settle()
+                self._watch_forecasts(max(message.time, state.market.today.start), issue=changed)
+        except Refusal as refusal:
+            self._reject(arrival, refusal)
+        except Exception as error:
+            undo()
+            if saved is None:
+                state.portfolios.ledger = state.portfolios.ledger.without(message)
+            else:
+                name, refitter = settings.config.name, state.models.refitter
+                self.state = state = checkpoint.restore(saved, name, state.out, refitter)
+                state.models.start_refits()
+            self._watch_forecasts(issue=False)
+            self._reject(arrival, Refusal.of(error))
 
     def _reject(self, arrival: Arrival, refusal: Refusal) -> None:
-        fields = msgspec.structs.asdict(arrival.instruction)
-        text = msgspec.json.encode(fields | {"time": rfc3339(fields["time"])}).decode()
-        rejection = Rejection(refusal.cause, str(refusal), arrival.source, arrival.offset, text)
-        self.state.out.output.rejections.append(rejection)
+        """A member reports its own rejections, and its totals only note what they lack."""
+        portfolios, message = self.state.portfolios, arrival.instruction
+        if message.book == portfolios.market.config.name:
+            messages.reject(portfolios, arrival, refusal, self.state.out)
+        elif lacking := messages.refused(message, refusal)[1]:
+            messages.lack(portfolios, cast(Rejected, door.translated(lacking, self.setup)))
+
+    def _thin_path(self) -> None:
+        inbox, today = self.state.inbox, self.state.market.today
+        read = min((seen.watermark for seen in inbox.positions.values()), default=0.0)
+        if read >= max(today.thinned, today.start) + 2 * FINE_SECONDS:
+            later = (each.instruction for news in inbox.later.values() for each in news.arrivals)
+            waiting = {each.time for each in later if isinstance(each, Position | Snapshot)}
+            self.state.portfolios.thin_path(read, waiting)

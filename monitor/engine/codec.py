@@ -6,12 +6,13 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
-from monitor.engine.lineup import Stored
+from models.schedule import Stored
 from streams.errors import Unreadable
 
 T = TypeVar("T")
 
 _ARRAY_TYPES = ("<f8", "<i8")
+_WIDE = 200
 
 
 def encode(value: object) -> bytes:
@@ -41,6 +42,11 @@ def _flatten(value: object) -> object:
         return value.data
     if isinstance(value, np.ndarray):
         kind = _ARRAY_TYPES[value.dtype.kind == "i"]
+        if value.ndim == 2 and value.shape[1] > _WIDE and kind == "<f8":
+            # An option without quotes has a column of closes with nothing in it.
+            used = ~np.isnan(value).all(axis=0)
+            if np.count_nonzero(~used) > _WIDE:
+                return kind, value.shape, value[:, used].astype(kind).tobytes(), used.tobytes()
         return kind, value.shape, value.astype(kind, copy=False).tobytes()
     if isinstance(value, np.generic):
         return value.item()
@@ -50,7 +56,11 @@ def _flatten(value: object) -> object:
 def _build(kind: Any, value: Any) -> object:
     if kind is Stored:
         return Stored(data=bytes(value))
-    stored_as, shape, data = value
+    stored_as, shape, data, *columns = value
     if stored_as not in _ARRAY_TYPES:
         raise ValueError(f"an array of type {stored_as!r}")
-    return np.frombuffer(data, stored_as).reshape(shape).copy()
+    if not columns:
+        return np.frombuffer(data, stored_as).reshape(shape).copy()
+    used, table = np.frombuffer(columns[0], bool), np.full(shape, np.nan)
+    table[:, used] = np.frombuffer(data, stored_as).reshape(shape[0], used.sum())
+    return table

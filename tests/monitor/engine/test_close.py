@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 from scipy.stats import norm
 
-from monitor.engine import lineup
+from monitor.engine.measure import fitting
 from tests.desks import (
     MON,
     THU,
@@ -106,8 +106,8 @@ def test_a_failed_refit_keeps_the_last_good_fit_and_says_so(tmp_path, monkeypatc
 
     desk = write_desk(tmp_path, PRICES, {"A": 10}, model="dcc", refit=2)
     ticks = [write_lines(tmp_path / "ticks.jsonl", flat(drifting(5)))]
-    calls, real = [], lineup.try_fit
-    monkeypatch.setattr(lineup, "try_fit", refuse_the_first_refit)
+    calls, real = [], fitting.try_fit
+    monkeypatch.setattr(fitting, "try_fit", refuse_the_first_refit)
     run = Run(desk, ticks)
     assert run.one("model.failed")["reason"] == "A: the likelihood has no maximum"
     assert [f["degraded"] for f in run.of("forecast")] == [False] * 3 + [True] * 2 + [False]
@@ -149,6 +149,7 @@ def test_a_new_book_has_a_record_from_history_which_live_days_replace(tmp_path):
     ]
 
 
+@pytest.mark.long
 def test_what_a_book_keeps_stops_growing(tmp_path):
     desk = write_desk(tmp_path, PRICES, {"A": 10}, window=50, refit=50)
     days, sizes = drifting(2600), []

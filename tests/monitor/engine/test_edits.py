@@ -5,6 +5,7 @@ from pytest import approx
 
 from monitor.desk.history import set_up
 from monitor.engine.book import Book
+from monitor.engine.ties import Edition
 from tests.desks import (
     MON,
     THU,
@@ -12,8 +13,11 @@ from tests.desks import (
     WED,
     Run,
     closes,
+    drifting,
+    flat,
     history,
     replay,
+    status_of,
     tick,
     trade,
     write_desk,
@@ -37,8 +41,8 @@ def restarted(tmp_path, positions=None, **edits):
     before = replay(write_desk(tmp_path, PRICES, {"A": 10}, **settings), FIRST, close=False)
     desk = write_desk(tmp_path, PRICES, positions or {"A": 10}, **(settings | edits))
     book = Book(set_up(desk).books["b"], before.books["b"].save())
-    book.state.today.inbox.ticks["ticks/0"].upto = 0  # Each replay counts its offsets afresh.
-    book.state.today.inbox.positions["positions/0"].upto = 0
+    book.state.inbox.ticks["ticks/0"].upto = 0  # Each replay counts its offsets afresh.
+    book.state.inbox.positions["positions/0"].upto = 0
     return before, Run(desk, [write_lines(tmp_path / "rest.jsonl", REST)], books={"b": book})
 
 
@@ -104,5 +108,37 @@ def test_a_new_instrument_joins_the_model_and_the_live_closes_stand(tmp_path, fi
     assert again["var"] == approx(before.one("forecast", day=WED)["var"], rel=0.3)
 
 
+def test_an_edit_that_the_model_cannot_be_fitted_to_degrades_the_book_until_it_is_undone(tmp_path):
+    """C's history has enough closes, but they ended long before the book's window began."""
+    settings = {"model": "ewma", "window": 30, "refit": 2, "portfolio": GROSS}
+    plain = write_desk(tmp_path / "plain", PRICES, {"A": 10}, **settings)
+    wider = write_desk(tmp_path / "wider", PRICES | {"C": 10.0}, {"A": 10}, **settings)
+    days = drifting(75)
+    days[-1][0]["price"] = days[-2][0]["price"] = 125.0
+    days[-3][0]["price"], days[-4][0]["price"] = 118.0, 110.0
+    book = Book(set_up(wider).books["b"], replay(plain, flat(days[:70])).books["b"].save())
+    book.state.inbox.ticks["ticks/0"].upto = 0
+    after = Run(wider, [write_lines(tmp_path / "rest.jsonl", flat(days[70:]))], books={"b": book})
+    assert "C has 0 returns" in after.of("model.failed")[0]["reason"]
+    assert after.of("breach.opened", measure="gross")
+    shown = status_of(book)["portfolios"]["p"]
+    assert shown["degraded"] and "C has 0 returns" in str(shown["degraded_reasons"])
+    assert shown["gross"] == approx(10 * 125) and {row["var"] for row in shown["risk"]} <= {None}
+
+    book = Book(book.setup, book.save())
+    book.revise(set_up(plain).books["b"], Edition(2, {}), 0.0)
+    shown = status_of(book)["portfolios"]["p"]
+    assert not shown["degraded"] and min(row["var"] for row in shown["risk"]) > 0
+
+
 def test_a_new_currency_starts_the_record_again(tmp_path):
     assert live_days(restarted(tmp_path, currency="EUR")[1]) == 1
+
+
+def test_a_running_book_reports_after_an_edit_retires_a_portfolio(tmp_path):
+    other = "[books.b.portfolios.q]\npositions = { A = 3 }"
+    book = Book(set_up(write_desk(tmp_path, {"A": 100}, {"A": 1}, portfolio=other)).books["b"])
+    assert status_of(book)["portfolios"].keys() == {"p", "q"}
+    edited = set_up(write_desk(tmp_path, {"A": 100}, {"A": 1}, retired=["q"])).books["b"]
+    book.revise(edited, Edition(2, {}), 0.0)
+    assert status_of(book)["portfolios"].keys() == {"p"}

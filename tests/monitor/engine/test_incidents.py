@@ -5,8 +5,8 @@ import math
 import pytest
 from pytest import approx
 
-from monitor.engine import attribution, watcher
-from monitor.engine.status import book_status
+from monitor.engine.measure import attribution
+from monitor.engine.measure import limits as limit_watching
 from tests.desks import (
     MON,
     TUE,
@@ -17,6 +17,7 @@ from tests.desks import (
     history,
     message,
     replay,
+    status_of,
     tick,
     trade,
     write_desk,
@@ -137,7 +138,7 @@ def test_portfolios_take_turns_only_at_a_routine_refresh_in_a_dense_feed(
     tmp_path, monkeypatch, gap_ms, price, delay_ms
 ):
     monkeypatch.setattr("monitor.live.replay.FRAME_SECONDS", 0.001)
-    monkeypatch.setattr(watcher, "HOLDINGS_AT_ONCE", 1)
+    monkeypatch.setattr(limit_watching, "HOLDINGS_AT_ONCE", 1)
     # A fall of 10% costs ten shares the price of one. The second of two portfolios has its turn
     # half-way through the half second.
     limit = 'limits = [{ measure = "stress", scenario = "fall", max = 100.2 }]'
@@ -257,4 +258,4 @@ def test_a_frozen_copy_is_not_moved_by_later_frames(tmp_path):
     assert (
         Run(desk, [write_lines(tmp_path / "later.jsonl", later)], books=run.books).status != before
     )
-    assert book_status(frozen) == before
+    assert status_of(frozen) == before

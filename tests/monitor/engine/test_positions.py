@@ -208,8 +208,9 @@ def test_unknown_books_and_portfolios_are_rejected_with_a_suggestion(desk):
     assert "did you mean 'p'" in run.rejections[1].reason
 
 
-def test_a_flood_of_snapshots_is_not_kept(desk, tmp_path):
-    flood = [snapshot(MON, f"10:{n // 60:02}:{n % 60:02}", A=n, B=1) for n in range(1, 3000)]
+def test_of_a_flood_of_snapshots_only_the_changes_are_kept(desk, tmp_path):
+    clock = [f"10:{n // 60:02}:{n % 60:02}" for n in range(3000)]
+    flood = [snapshot(MON, clock[n], A=n // 100 * 100 + 99, B=1) for n in range(1, 3000)]
     messages = [
         trade("t", MON, "09:00", "B", 1, 49),
         *flood,

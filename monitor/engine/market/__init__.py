@@ -1,0 +1,1 @@
+"""Prices: the open day's, and the closes before it."""

@@ -1,0 +1,1 @@
+"""Risk, stress, limits and incidents, and whether they can be trusted."""

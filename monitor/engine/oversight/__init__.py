@@ -1,0 +1,1 @@
+"""What people do about a book's figures, and the record of it."""

@@ -1,0 +1,1 @@
+"""Questions that leave a book as it is."""

@@ -1,0 +1,58 @@
+"""A book in brief: what every worker is told of it, for the console's first screen."""
+
+import math
+
+from models.numerics.blas import one_thread
+from monitor.engine.book import Book
+from monitor.engine.events import moment
+from monitor.engine.measure.view import View
+from monitor.engine.queries.answers import BookBrief, PortfolioBrief, doubted
+from monitor.engine.queries.status import open_rejections, portfolio_limits, requests, with_doubts
+
+
+@one_thread()
+def book_brief(book: Book) -> BookBrief:
+    state, market = book.state, book.state.market
+    config, today, view = market.config, market.today, View.now(state.models)
+    portfolios = {name: _portfolio(book, view, name) for name in config.portfolios}
+    brief = BookBrief(
+        book=config.name,
+        currency=config.currency,
+        model=config.model,
+        level=config.levels[-1],
+        day=today.day,
+        time=moment(today.now),
+        grace_seconds=config.grace,
+        next_close=moment(market.close),
+        last_tick=moment(today.last_tick),
+        stale=sorted(today.staleness.stale),
+        rejections=open_rejections(state),
+        portfolios=portfolios,
+    )
+    reasons = (reason for each in portfolios.values() for reason in each.degraded_reasons)
+    return doubted(brief, *reasons, *state.trust.of_book())
+
+
+def _portfolio(book: Book, view: View, name: str) -> PortfolioBrief:
+    state, config, incidents = book.state, book.state.market.config, book.state.alarms.incidents
+    key, row = (name, config.model, config.levels[-1]), state.portfolios.positions.row[name]
+    risks = view.risks(config.model, state.portfolios.current(name), [key[2]])
+    live, official = (
+        None if isinstance(risks, str) else risks[0],
+        state.published.forecasts.get(key),
+    )
+    hypothetical, actual = (float(pnl[row]) for pnl in state.portfolios.pnl())
+    limits = portfolio_limits(book, view, name, {key[2]: live} if live else {}, judged=True)
+    score = state.published.record.score(key)
+    brief = PortfolioBrief(
+        pnl={"hypothetical": hypothetical, "actual": actual},
+        var=live.var if live else None,
+        es=live.es if live and live.es is not None and math.isfinite(live.es) else None,
+        official_var=official.var if official else None,
+        limits=limits,
+        incidents=[incidents.described(i) for i in incidents.open.values() if i.portfolio == name],
+        requests=requests(incidents, name),
+        zone=score.get("zone"),
+        passed=score.get("passed"),
+    )
+    return with_doubts(brief, state, name, limits, [risks] if isinstance(risks, str) else [])
