@@ -23,6 +23,7 @@ class _Entry(msgspec.Struct):
     book: str
     name: str
     data: bytes
+    topic: str = "archive"
 
 
 def start_archive_file(path: Path) -> BinaryIO:
@@ -37,22 +38,24 @@ def start_archive_file(path: Path) -> BinaryIO:
     return file
 
 
-def append_entry(file: BinaryIO, book: str, name: str, data: bytes) -> None:
-    body = msgspec.msgpack.encode(_Entry(FILE_VERSION, book, name, data))
+def append_entry(file: BinaryIO, book: str, name: str, data: bytes, topic: str) -> None:
+    body = msgspec.msgpack.encode(_Entry(FILE_VERSION, book, name, data, topic))
     file.write(len(body).to_bytes(4, "little") + body)
 
 
-def visit_archive(desk: Desk, book: str, path: Path | None, visit: Visitor) -> None:
+def visit_archive(
+    desk: Desk, book: str, path: Path | None, visit: Visitor, topic: str = "archive"
+) -> None:
     """Call `visit` with each entry's name and data, oldest first; from Kafka without a `path`."""
     if path is None:
         from streams.archive import read_archive
         from streams.clients import reaching
 
         with reaching(desk.kafka):
-            asyncio.run(read_archive(desk.kafka, book, visit))
+            asyncio.run(read_archive(desk.kafka, book, visit, topic))
         return
     try:
-        _visit_file(path, book, visit)
+        _visit_file(path, book, visit, topic)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except (Unreadable, msgspec.MsgspecError) as error:
@@ -64,7 +67,7 @@ def _is_archive(path: Path) -> bool:
         return file.read(len(_SIGNATURE)) == _SIGNATURE
 
 
-def _visit_file(path: Path, book: str, visit: Visitor) -> None:
+def _visit_file(path: Path, book: str, visit: Visitor, topic: str) -> None:
     if not _is_archive(path):
         raise InputError(f"{path} is not an archive that `tailwatch replay --archive` wrote")
     size = path.stat().st_size
@@ -74,5 +77,5 @@ def _visit_file(path: Path, book: str, visit: Visitor) -> None:
             body = file.read(min(int.from_bytes(header, "little"), size))
             check_version(body, FILE_VERSION, "an entry")
             entry = msgspec.msgpack.decode(body, type=_Entry)
-            if entry.book == book:
+            if (entry.book, entry.topic) == (book, topic):
                 visit(entry.name, entry.data)

@@ -10,12 +10,11 @@ from aiokafka import TopicPartition
 
 from monitor.desk.config import Desk
 from monitor.desk.load import load_desk
-from monitor.desk.table import nearest
 from monitor.engine import checkpoint
 from monitor.engine.events import Outbox
 from monitor.engine.inbox import Inbox
-from monitor.engine.lineup import refit_inline
-from monitor.engine.state import State
+from monitor.engine.measure.fitting import refit_inline
+from monitor.engine.state import BookState
 from monitor.errors import InputError
 from streams.book_stage import FROM_THE_START, book_checkpoints
 from streams.checkpoints import Checkpoint
@@ -24,6 +23,7 @@ from streams.errors import StreamError, Unreadable
 from streams.frames import check_version
 from streams.settings import KafkaSettings
 from streams.topics import administering, ensure_topics
+from tailwatch_text.spelling import nearest
 
 BACKUP_VERSION = 1
 _SIGNATURE = b"TWBACKUP\n"
@@ -47,7 +47,7 @@ def back_up(desk_path: Path, book: str, path: Path) -> date:
         raise InputError(f"{path} exists and is not a backup, so it is left alone")
     with reaching(kafka):
         backup = asyncio.run(_fetch(kafka, book))
-    day = _state(backup).today.day
+    day = _state(backup).market.today.day
     body = msgspec.msgpack.encode(backup)
     partial = path.with_name(f".{path.name}.partial")
     try:
@@ -80,13 +80,13 @@ def restore_backup(desk_path: Path, book: str, path: Path, *, force: bool) -> da
         raise InputError(f"{path} is a backup of book {backup.book!r}, not {book!r}")
     with reaching(kafka):
         asyncio.run(_put(kafka, backup, force))
-    return _state(backup).today.day
+    return _state(backup).market.today.day
 
 
 def _desk(path: Path, book: str) -> Desk:
     desk = load_desk(path)
-    if book not in desk.books:
-        raise InputError(f"{path} has no book {book!r}{nearest(book, desk.books)}")
+    if book not in desk.watched:
+        raise InputError(f"{path} has no book {book!r}{nearest(book, desk.watched)}")
     return desk
 
 
@@ -98,7 +98,7 @@ def _head(path: Path) -> bytes:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def _state(backup: Backup) -> State:
+def _state(backup: Backup) -> BookState:
     out = Outbox(backup.book, "", archiving=False)
     return checkpoint.restore(backup.checkpoint.parts, backup.book, out, refit_inline)
 
@@ -126,7 +126,7 @@ async def _put(kafka: KafkaSettings, backup: Backup, force: bool) -> None:
         same_log = (backup.cluster, backup.prefix) == (layout.cluster, kafka.prefix)
         if not same_log or saved.offset > frames.end:
             state = _state(backup)
-            state.today.inbox = Inbox(later=state.today.inbox.later)
+            state.inbox = Inbox(later=state.inbox.later)
             saved = Checkpoint(FROM_THE_START, checkpoint.Saver().parts(state))
     store = book_checkpoints(kafka, number)
     try:

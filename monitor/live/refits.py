@@ -10,8 +10,8 @@ from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 
 from models import storage
 from models.contract import Fitted
-from models.returns import Returns
-from monitor.engine.lineup import fit_now
+from models.core.returns import Returns
+from monitor.engine.measure.fitting import fit_now
 
 log = logging.getLogger("tailwatch")
 

@@ -20,7 +20,7 @@ MAX_FRAME_MESSAGES = 10_000
 _LINE_BITS = 30
 
 
-class _Record(NamedTuple):
+class _Line(NamedTuple):
     offset: int
     value: bytes
 
@@ -30,9 +30,10 @@ class Replay:
 
     def __init__(self, routes: Routes, books: Mapping[str, Book], files: int = 1) -> None:
         self.ticks = TickSource("ticks/0", routes)
-        self._positions = PositionSource("positions/0", routes)
+        self.positions = PositionSource("positions/0", routes)
         self._books, self._files = books, max(files, 1)
         self._count = 0
+        self._wanted: dict[str, tuple[str, ...]] = {}
 
     def origin(self, rejection: Rejection) -> tuple[int, int]:
         """The file's place and the line of a rejected message."""
@@ -42,17 +43,17 @@ class Replay:
     def run(self, messages: Iterable[Recorded | Watermark]) -> Iterator[tuple[str | None, Output]]:
         """Each book's output as it comes; that under None is messages that reached no book."""
         yield from self._drained(self._books)
-        batch: list[_Record] = []
+        batch: list[_Line] = []
         source: Source = self.ticks
         until = 0.0
         for message in messages:
             if isinstance(message, Watermark):
                 yield from self._deliver(source, batch)
-                for each in (self.ticks, self._positions):
+                for each in (self.ticks, self.positions):
                     each.take_watermark(message)
-                yield from self._deliver(self.ticks, batch, self._positions)
+                yield from self._deliver(self.ticks, batch, self.positions)
                 continue
-            wanted = self.ticks if message.is_tick else self._positions
+            wanted = self.ticks if message.is_tick else self.positions
             time = message.time or 0.0
             if wanted is not source or time >= until or len(batch) >= MAX_FRAME_MESSAGES:
                 yield from self._deliver(source, batch)
@@ -60,11 +61,11 @@ class Replay:
             self._count += 1
             place, line = message.origin
             offset = ((self._count * self._files + place) << _LINE_BITS) + line
-            batch.append(_Record(offset, message.value))
+            batch.append(_Line(offset, message.value))
         yield from self._deliver(source, batch)
 
     def _deliver(
-        self, source: Source, batch: list[_Record], *others: Source
+        self, source: Source, batch: list[_Line], *others: Source
     ) -> Iterator[tuple[str | None, Output]]:
         if not (batch or others):
             return
@@ -77,14 +78,25 @@ class Replay:
                 yield None, Output(rejections=rejections)
             for name, part in parts.items():
                 frames.setdefault(name, []).append(part)
+        wanted = self._wanted
         for name, book_parts in frames.items():
-            book = self._books[name]
+            if (book := self._books.get(name)) is None:
+                continue
             book.apply(Frame(FRAME_VERSION, 1, 1, book_parts))
             while book.pending:
                 book.proceed()
                 yield from self._drained([name])
             if book.undrained:
-                yield name, book.drain()
+                yield from self._drained([name])
+        if wanted is not self._wanted:
+            # The last ticks of what a book has just come to hold.
+            yield from self._deliver(self.ticks, [], self.positions)
 
     def _drained(self, names: Iterable[str]) -> Iterator[tuple[str | None, Output]]:
-        return ((name, self._books[name].drain()) for name in names)
+        for name in names:
+            output = self._books[name].drain()
+            following = output.following
+            if following is not None and following != self._wanted.get(name, ()):
+                self._wanted = self._wanted | {name: following}
+                self.ticks.follow(self._wanted)
+            yield name, output

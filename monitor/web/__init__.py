@@ -1,1 +1,1 @@
-"""What a worker serves: metrics, the API and the live page."""
+"""What a worker serves: metrics, the API and the console."""

@@ -1,4 +1,4 @@
-"""The live page's files. They hold no figures: its script reads those from the API."""
+"""The console's files. They hold no figures: its script reads those from the API."""
 
 from importlib import resources
 
@@ -17,8 +17,9 @@ class Page:
 
     def __init__(self) -> None:
         self._files = {
-            file.name: (file.read_bytes(), kind)
-            for file in resources.files(__package__).joinpath("static").iterdir()
+            folder + file.name: (file.read_bytes(), kind)
+            for folder in ("", "vendor/")
+            for file in resources.files(__package__).joinpath("static", folder).iterdir()
             if (kind := _TYPES.get(file.name.rpartition(".")[2]))
         }
 

@@ -2,42 +2,42 @@
 
 import asyncio
 import contextlib
-import hmac
 import logging
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
-from typing import Any
 
 import msgspec
 from aiohttp import web
 from prometheus_client import generate_latest
 
-from monitor.engine.events import plain
-from monitor.engine.what_if import what_if
+from monitor.engine.actions import CAUSES
 from monitor.errors import InputError
+from monitor.web.acting import LEAST_ROLE, Acting
 from monitor.web.address import Address
-from monitor.web.host import Host, Statuses
-from monitor.web.metrics import BookMetrics
+from monitor.web.board import Board
+from monitor.web.host import Host, Peers
+from monitor.web.identity import Identities, is_from_another_site
+from monitor.web.metrics import exposition
 from monitor.web.page import Page
-from streams.errors import Refusal
-from streams.fields import MAX_MESSAGE_BYTES, parse_json, quoted, rfc3339
-from streams.settings import secret
+from monitor.web.past import Past
+from monitor.web.questions import Question, Questions
+from monitor.web.replies import Problem, as_json, body_of
+from monitor.web.tree import desk_tree, totals_above
+from streams.fields import MAX_MESSAGE_BYTES, rfc3339
 
 log = logging.getLogger("tailwatch")
 
-TOKEN_VARIABLE = "TAILWATCH_HTTP_TOKEN"
-MAX_WAITING_WHAT_IFS = 8
-
 # Probes can't send a token, and the page's own files hold no figures.
 _OPEN_ROUTES = ("health", "readiness", "page", "static")
+_BOOK = "/api/books/{book:[^/]+}"
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
 @contextlib.asynccontextmanager
-async def serving(host: Host, address: Address) -> AsyncIterator[Address]:
+async def serving(routes: "Routes", address: Address) -> AsyncIterator[Address]:
     """Serve until the block ends; gives the address, with the port if 0 was asked for."""
-    runner = web.AppRunner(_application(host), access_log=None, shutdown_timeout=0.5)
+    runner = web.AppRunner(_application(routes), access_log=None, shutdown_timeout=0.5)
     await runner.setup()
     try:
         try:
@@ -53,113 +53,127 @@ async def serving(host: Host, address: Address) -> AsyncIterator[Address]:
         await runner.cleanup()
 
 
-def _application(host: Host) -> web.Application:
-    routes = _Routes(host, secret(TOKEN_VARIABLE))
+def _application(routes: "Routes") -> web.Application:
     app = web.Application(client_max_size=MAX_MESSAGE_BYTES, middlewares=[routes.guard])
-    page = Page()
+    page, past = Page(), Past(routes.host)
     app.router.add_get("/", page.file, name="page")
-    app.router.add_get("/static/{name}", page.file, name="static")
+    app.router.add_get("/static/{name:.+}", page.file, name="static")
     app.router.add_get("/healthz", routes.health, name="health")
     app.router.add_get("/readyz", routes.readiness, name="readiness")
     app.router.add_get("/metrics", routes.metrics)
+    app.router.add_get("/api/desk", routes.desk)
+    app.router.add_get("/api/recent", past.recent)
+    app.router.add_get("/api/audit", past.audit)
+    app.router.add_get("/api/rejected", past.rejected)
     app.router.add_get("/api/books", routes.books)
-    app.router.add_get("/api/books/{book:[^/]+}", routes.book)
-    app.router.add_post("/api/books/{book:[^/]+}/what-if", routes.what_if)
+    app.router.add_get(_BOOK, routes.book)
+    app.router.add_get(_BOOK + "/portfolios/{portfolio:[^/]+}", routes.portfolio)
+    app.router.add_get(_BOOK + "/days", past.days)
+    app.router.add_get(_BOOK + "/days/{day}", past.day)
+    app.router.add_get(_BOOK + "/incidents", past.incidents)
+    app.router.add_post(_BOOK + "/what-if", routes.what_if)
+    app.router.add_post(_BOOK + "/smallest-trade", routes.smallest_trade)
+    acting = Acting(routes.host, routes.identities)
+    app.router.add_post(_BOOK + f"/{{action:{'|'.join(LEAST_ROLE)}}}", acting.act)
     return app
 
 
-class _Routes:
-    def __init__(self, host: Host, token: str | None) -> None:
-        self._host, self._statuses = host, Statuses(host)
-        self._token = token
-        self._what_ifs = 0
+class Routes:
+    """Without `peers`, all the books that run are the host's."""
+
+    def __init__(self, host: Host, peers: Peers | None = None) -> None:
+        self.host, self.identities, self.board = host, Identities(), Board(host)
+        self.questions = Questions(host, self.board, peers)
 
     @web.middleware
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         response: web.StreamResponse
-        if request.match_info.route.name in _OPEN_ROUTES or self._is_authorized(request):
+        try:
+            if request.method == "POST" and is_from_another_site(request):
+                raise Problem(403, "a page of another site may not send this")
+            is_open = request.match_info.route.name in _OPEN_ROUTES
+            if not (is_open or self.identities.may_read(request)):
+                raise Problem(401, "send the header Authorization: Bearer TOKEN")
             response = await handler(request)
-        else:
-            response = _json({"error": "send the header Authorization: Bearer TOKEN"}, 401)
+        except Problem as problem:
+            response = problem.reply.response()
+        if response.status == 401:
             response.headers["WWW-Authenticate"] = "Bearer"
         response.headers["Cache-Control"] = "no-store"
         response.headers["X-Content-Type-Options"] = "nosniff"
         return response
 
     async def health(self, request: web.Request) -> web.Response:
-        return self._verdict(request, self._host.unhealthy())
+        return self._verdict(request, self.host.unhealthy())
 
     async def readiness(self, request: web.Request) -> web.Response:
-        return self._verdict(request, self._host.unready())
+        return self._verdict(request, self.host.unready())
 
     async def metrics(self, request: web.Request) -> web.Response:
-        host = self._host
-        statuses = await self._statuses.current()
+        host = self.host
+        statuses = await self.questions.statuses()
         now = time.time() if host.wall else None
-        books = BookMetrics(host.names, statuses, host.stopped(), now)
-        body = await asyncio.to_thread(generate_latest, books) + generate_latest(host.registry)
+        books = list(host.desk.watched), statuses, host.stopped(), now
+        body = await asyncio.to_thread(exposition, *books) + generate_latest(host.registry)
         return web.Response(
             body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
         )
 
     async def books(self, request: web.Request) -> web.Response:
-        host, statuses = self._host, await self._statuses.current()
-        stopped = host.stopped()
-        return _json(
-            {
-                "time": rfc3339(time.time()),
-                "clock": "wall" if host.wall else "event",
-                "problems": host.unready(),
-                "books": statuses,
-                "stopped": stopped,
-                "elsewhere": [n for n in host.names if n not in statuses and n not in stopped],
+        host, statuses = self.host, await self.questions.statuses()
+        stopped, unwatched = host.stopped(), await self.questions.unwatched()
+        others = [name for name in host.desk.watched if name not in {**statuses, **stopped}]
+        books = {"books": statuses, "stopped": stopped, "unwatched": unwatched, "elsewhere": others}
+        return as_json(self._about_worker() | books)
+
+    async def desk(self, request: web.Request) -> web.Response:
+        sight, desk = await self.board.sight(), self.host.desk
+        known, access = sight.unwatched | sight.books, desk.access
+        user, tokens = self.identities.user(request, access), self.identities.has_tokens
+        rules = access and {"tokens": tokens, "raise": access.raises, "causes": CAUSES}
+        return as_json(
+            self._about_worker()
+            | sight._asdict()
+            | {
+                "missing": [n for n in desk.watched if n not in known and n not in sight.stopped],
+                "tree": desk_tree(desk, known),
+                "standing_by": self.host.standing_by,
+                "user": user and user._asdict(),
+                "access": rules if self.identities.can_verify(access) else None,
             }
         )
 
     async def book(self, request: web.Request) -> web.Response:
-        name = request.match_info["book"]
-        status = (await self._statuses.current(name)).get(name)
-        return self._absent(name) if status is None else _json(status)
+        return (await self.questions.ask(request.match_info["book"], Question("status"))).response()
+
+    async def portfolio(self, request: web.Request) -> web.Response:
+        question = Question("portfolio", request.match_info["portfolio"].encode(errors="replace"))
+        return (await self.questions.ask(request.match_info["book"], question)).response()
+
+    async def smallest_trade(self, request: web.Request) -> web.Response:
+        question = Question("smallest-trade", await body_of(request))
+        return (await self.questions.ask(request.match_info["book"], question)).response()
 
     async def what_if(self, request: web.Request) -> web.Response:
-        name = request.match_info["book"]
-        try:
-            proposal = parse_json(await request.read())
-            if (book := self._host.books().get(name)) is None:
-                return self._absent(name)
-            if self._what_ifs >= MAX_WAITING_WHAT_IFS:
-                return _json({"error": f"{MAX_WAITING_WHAT_IFS} what-ifs are waiting already"}, 429)
-            self._what_ifs += 1
-            try:
-                return _json(await self._host.call(what_if, book, proposal))
-            finally:
-                self._what_ifs -= 1
-        except web.HTTPRequestEntityTooLarge:
-            return _json({"error": f"a request can be {MAX_MESSAGE_BYTES} bytes at most"}, 413)
-        except Refusal as refusal:
-            return _json({"error": str(refusal)}, 400)
+        """With the same trades in each total that has the portfolio."""
+        book, desk = request.match_info["book"], self.host.desk
+        reply = await self.questions.ask(book, Question("what-if", await body_of(request)))
+        if reply.status != 200 or not desk.totals:
+            return reply.response()
+        answer = msgspec.json.decode(reply.body)
+        trades = {"trades": answer["trades"]} | ({} if book in desk.totals else {"member": book})
+        question = Question("what-if", msgspec.json.encode(trades))
+        above = totals_above(desk, book, answer["portfolio"])
+        replies = [await self.questions.ask(total, question) for total in above]
+        totals = {total: msgspec.Raw(each.body) for total, each in zip(above, replies, strict=True)}
+        return as_json(answer | {"totals": totals})
 
-    def _is_authorized(self, request: web.Request) -> bool:
-        if self._token is None:
-            return True
-        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-        tokens = (text.encode(errors="replace") for text in (given.strip(), self._token))
-        return hmac.compare_digest(*tokens) and scheme.lower() == "bearer"
+    def _about_worker(self) -> dict[str, object]:
+        clock = "wall" if self.host.wall else "event"
+        return {"time": rfc3339(time.time()), "clock": clock, "problems": self.host.unready()}
 
     def _verdict(self, request: web.Request, problems: list[str]) -> web.Response:
         if not problems:
             return web.Response(text="ok\n")
-        shown = problems if self._is_authorized(request) else ["not ok"]
+        shown = problems if self.identities.may_read(request) else ["not ok"]
         return web.Response(status=503, text="".join(f"{problem}\n" for problem in shown))
-
-    def _absent(self, name: str) -> web.Response:
-        if name not in self._host.names:
-            return _json({"error": f"the desk has no book {quoted(name)}"}, 404)
-        why = self._host.stopped().get(name)
-        problem = f"is stopped: {why}" if why else "is still opening, or is with another worker"
-        return _json({"error": f"book {name!r} {problem}"}, 503)
-
-
-def _json(document: Any, status: int = 200) -> web.Response:
-    body = msgspec.json.encode(document, enc_hook=plain)
-    return web.Response(body=body, status=status, content_type="application/json")

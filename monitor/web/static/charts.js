@@ -1,57 +1,61 @@
-// The page's small charts. Sizes are SVG attributes, since the content policy allows no inline style.
+// Charts, by uPlot, and the bar that shows how much of a limit is used.
 
-import { h } from "./dom.js";
-import { level } from "./words.js";
+import { html, useEffect, useRef } from "./html.js";
+import { amount, share } from "./words.js";
 
-const percent = (ratio) => `${(100 * Math.min(Math.max(ratio, 0), 1)).toFixed(2)}%`;
+const HEIGHT = 210;
+const SHORT = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
 
-/** A bar for `value`, with a mark at each threshold. Marks are {at, label}; the last is labelled first. */
-export function meter(value, marks, tone) {
-  const end = Math.max(value ?? 0, ...marks.map(({ at }) => at * 1.25)) || 1;
-  let room = Infinity;
-  const drawn = [...marks].reverse().map(({ at, label }) => {
-    const x = percent(at / end);
-    const fits = label && room - at / end > 0.17;
-    if (fits) room = at / end;
-    const anchor = at / end < 0.1 ? "start" : "middle";
-    return [h("line", { x1: x, x2: x, y1: 0, y2: 16 }), fits && h("text", { x, y: 29, "text-anchor": anchor }, label)];
-  });
-  return h(
-    `svg.meter.${tone}`,
-    { height: marks.some(({ label }) => label) ? 32 : 16, "aria-hidden": true },
-    h("rect.track", { y: 3, width: "100%", height: 10, rx: 3 }),
-    h("rect.fill", { y: 3, width: percent((value ?? 0) / end), height: 10, rx: 3 }),
-    drawn,
-  );
-}
+export const Meter = ({ use, tone }) => html`<span class="use ${tone}">
+  <span class="meter"><span style=${{ width: `${Math.min(use ?? 0, 1) * 100}%` }}></span></span>
+  <b>${use == null ? "?" : share(use)}</b>
+</span>`;
 
-/** A bar from zero, on a scale from `low` (zero or below) to `high`. */
-export function part(value, low, high) {
-  const span = high - low || 1;
-  const box = { x: percent((Math.min(value, 0) - low) / span), width: percent(Math.abs(value) / span) };
-  return h("svg.part", { height: 16, "aria-hidden": true }, h(value < 0 ? "rect.hedge" : "rect", { ...box, y: 3, height: 10, rx: 2 }));
-}
-
-/** Each scored day's P&L as a bar, over the line of its VaR. Days from history are shaded. */
-export function record(days, top) {
-  const high = Math.max(0, ...days.map((day) => day.pnl));
-  const low = Math.min(0, ...days.map((day) => Math.min(day.pnl, -day.var)));
-  const y = (value) => (3 + (94 * (high - value)) / (high - low || 1)).toFixed(1);
-  const past = (day) => day.pnl < -day.var;
-  const path = (step) => ({ d: days.map(step).join("") });
-  const bars = (wanted) => path((day, x) => (past(day) === wanted ? `M${x + 0.5} ${y(0)}V${y(day.pnl)}` : ""));
-  return h(
-    "svg.record",
-    {
-      viewBox: `0 0 ${days.length} 100`,
-      preserveAspectRatio: "none",
-      role: "img",
-      "aria-label": `The loss passed the ${level(top)} VaR on ${days.filter(past).length} of ${days.length} days`,
-    },
-    h("rect.history", { width: days.filter((day) => day.from_history).length, height: 100 }),
-    h("path.days", bars(false)),
-    h("path.var", path((day, x) => `${x ? "L" : "M"}${x} ${y(-day.var)}h1`)),
-    h("path.past", bars(true)),
-    h("path.dots", path((day, x) => (past(day) ? `M${x + 0.5} ${y(day.pnl)}h0` : ""))),
-  );
+/** `times` are in seconds. A series has a `label`, `values`, a `colour` of the style sheet, and a `kind`. */
+export function Chart({ label, times, series, days = false }) {
+  const [box, plot] = [useRef(null), useRef(null)];
+  const data = [times, ...series.map(({ values }) => values)];
+  useEffect(() => {
+    const element = box.current;
+    const colour = (name) => () => getComputedStyle(element).getPropertyValue(`--${name}`);
+    const axis = { stroke: colour("soft"), grid: { stroke: colour("rule"), width: 1 }, ticks: { show: false } };
+    const stamp = (time) => new Date(time * 1000).toISOString();
+    // With no pointer on the chart, the legend has the last point.
+    const legend = (words) => (chart, value, line, at) => {
+      const shown = at == null ? chart.data?.[line]?.at(-1) : value;
+      return shown == null ? "" : words(shown);
+    };
+    const shapes = {
+      bars: (name) => ({ paths: uPlot.paths.bars({ size: [0.7, 12] }), fill: colour(name), width: 0, points: { show: false } }),
+      marks: (name) => ({ paths: () => null, points: { show: true, size: 7, fill: colour(name) } }),
+      dashed: () => ({ dash: [6, 4], points: { show: false } }),
+      line: () => ({}),
+    };
+    const options = {
+      width: element.clientWidth,
+      height: HEIGHT,
+      tzDate: (time) => uPlot.tzDate(new Date(time * 1000), "UTC"),
+      cursor: { drag: { x: false, y: false } },
+      axes: [
+        { ...axis, size: 28, space: 80, values: (_, ticks, __, ___, step) => ticks.map((t) => (days ? stamp(t).slice(0, 10) : stamp(t).slice(11, step < 60 ? 19 : 16))) },
+        { ...axis, size: 56, values: (_, ticks) => ticks.map((value) => SHORT.format(value)) },
+      ],
+      series: [
+        { label: days ? "Day" : "UTC", value: legend((t) => (days ? stamp(t).slice(0, 10) : stamp(t).slice(11, 19))) },
+        ...series.map(({ label: name, colour: tone, kind = "line" }) => ({
+          label: name, stroke: colour(tone), width: 2, value: legend(amount), ...shapes[kind](tone),
+        })),
+      ],
+    };
+    if (days) options.axes[0].incrs = [1, 2, 7, 14, 30, 61, 91, 182].map((count) => count * 86400);
+    const drawn = (plot.current = new uPlot(options, data, element));
+    const watcher = new ResizeObserver(() => drawn.setSize({ width: element.clientWidth, height: HEIGHT }));
+    watcher.observe(element);
+    return () => {
+      watcher.disconnect();
+      drawn.destroy();
+    };
+  }, [series.map((each) => each.label).join()]);
+  useEffect(() => void plot.current.setData(data), [JSON.stringify(data)]);
+  return html`<div class="chart" role="img" aria-label=${label} ref=${box}></div>`;
 }

@@ -34,14 +34,10 @@ def on(deployment, folder, tmp_path):
 @pytest.mark.parametrize("portfolio", PORTFOLIOS)
 def test_replay_equals_backtest(demo, tmp_path, portfolio):
     folder, replayed = demo
-    days = {}
-    for row in csv.DictReader((folder / "ticks.csv").open()):
-        days.setdefault(row["time"][:10], {})[row["symbol"]] = row["price"]
-    rows = (f"{d},{p['NASDAQ']},{p['SP500']},{p.get('WTI', '')}\n" for d, p in days.items())
-    (tmp_path / "all.csv").write_text((folder / "history.csv").read_text() + "".join(rows))
-    models = ["--model", "default", "--model", "historical", "--model", "ewma"]
+    files = folder / "history.csv", folder / "ticks.csv"
+    models = [f"--model={name}" for name in ("default", "historical", "ewma", "intraday")]
     tailwatch(
-        *("backtest", tmp_path / "all.csv", "--positions", PORTFOLIOS[portfolio], *models),
+        *("backtest", *files, "--positions", PORTFOLIOS[portfolio], *models),
         *("--start", "2008-01-02", "--forecasts", tmp_path / "out.csv"),
     )
     figures = ("pnl", "var", "es")
@@ -50,7 +46,7 @@ def test_replay_equals_backtest(demo, tmp_path, portfolio):
         for row in csv.DictReader((tmp_path / "out.csv").open())
     }
     results = replayed.of("result", portfolio=portfolio)
-    assert len(results) == len(backtested) == 253 * 3 * 2
+    assert len(results) == len(backtested) == 253 * 4 * 2
     for result in results:
         expected = backtested[result["day"], result["model"], result["level"]]
         assert [result[name] for name in figures] == approx(expected, rel=1e-9, abs=1e-9)

@@ -120,8 +120,7 @@ def test_a_partition_that_lags_holds_the_close_and_makes_no_false_breach(deploym
         deployment.send("ticks", [end], partition)
     deployment.send("ticks", [*(closes(day, A=100 * x)[0] for day, x in days.items()), end], 0)
     worker = deployment.start(desk).ready()
-    worker.until(lambda: worker.status().get("degraded"))
-    assert "waiting for a partition" in worker.status()["degraded_reasons"][-1]
+    worker.doubts("waiting for a partition")
     assert worker.status()["day"] == MON
     deployment.send("ticks", [*(closes(day, B=50 * x)[0] for day, x in days.items()), end], 1)
     assert not deployment.agrees_with(replayed).of("breach")

@@ -1,6 +1,7 @@
 """Fencing, damaged checkpoints, expired input, backups and an absent broker, on real Kafka."""
 
 import asyncio
+import json
 import signal
 
 import msgspec
@@ -157,12 +158,11 @@ def test_input_that_expired_unread_is_reported(deployment, tmp_path):
         expire(deployment, topic)
     worker = deployment.start(desk)
     eventually(lambda: len(deployment.events().of("data.lost")) == 5, why=lambda: worker.log)
-    assert (
-        "expired unread" in worker.status()["degraded_reasons"][0] and "input is lost" in worker.log
-    )
+    worker.doubts("expired unread")
+    assert "input is lost" in worker.log
     feed(desk, [message(WED, "09:00", portfolio="p", positions={"A": 6}), *DAYS[2]])
     worker.reaches(THU)
-    assert not worker.status()["degraded"]
+    worker.trusts()
     tailwatch("state", "export", desk, "b", tmp_path / "backup")
     feed(desk, closes(THU, A=97, B=52))
     worker.reaches("2024-03-08")
@@ -171,7 +171,7 @@ def test_input_that_expired_unread_is_reported(deployment, tmp_path):
     tailwatch("state", "import", desk, "b", tmp_path / "backup", "--force")
     worker = deployment.start(desk)
     worker.until(lambda: deployment.events().of("data.lost", source="frames"))
-    assert "positions may be wrong" in str(worker.status()["degraded_reasons"])
+    worker.doubts("positions may be wrong")
 
 
 def test_a_backup_carries_a_book_to_another_deployment(broker, deployment, tmp_path):
@@ -245,6 +245,11 @@ def test_a_worker_waits_for_its_broker_and_never_looks_well_without_one(tmp_path
         broker.stop()
         worker.until(lambda: worker.get("/healthz")[0] == 503)
         assert not worker.metrics().values("var")
+        desk = json.loads(worker.get("/api/books")[1])
+        assert not desk["books"] and desk["unwatched"]["b"]["portfolios"]["p"]["positions"] == {
+            "A": 1
+        }
+        assert "no limit is being watched" in worker.get("/api/books/b")[1]
         assert worker.stop() == 0
     finally:
         deployment.close()

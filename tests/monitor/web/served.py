@@ -4,15 +4,19 @@ import asyncio
 import contextlib
 import threading
 
+from msgspec.structs import replace
+
 from monitor.demo.host import ReplayHost
 from monitor.web.address import Address
-from monitor.web.server import serving
+from monitor.web.server import Routes, serving
 
 
 class Site(ReplayHost):
     def __init__(self):
         self.shown, self.halted, self.problems, self.broken = {}, {}, [], False
-        super().__init__(self.shown)
+        self.lost, self.topic_faults = {}, None
+        self.others = []
+        super().__init__(None, self.shown)
         self.url, self._port = None, 0
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
@@ -21,19 +25,29 @@ class Site(ReplayHost):
 
     def show(self, run):
         self.shown.update(run.books)
-        self.names = list(dict.fromkeys([*self.names, *run.books]))
+        desk = run.setup.desk
+        others = dict.fromkeys(self.others, next(iter(desk.books.values())))
+        self.desk = replace(desk, books=desk.books | others)
+        for book, output in run.outputs:
+            self.keep(book, output)
 
     def stopped(self):
         if self.broken:
             raise RuntimeError("broken on purpose")
         return self.halted
 
+    def unwatched(self):
+        return self.lost
+
+    def faults(self):
+        return self.topic_faults
+
     def unready(self):
         return self.problems
 
     def start(self):
         """On the same port each time."""
-        server = serving(self, Address("127.0.0.1", self._port))
+        server = serving(Routes(self), Address("127.0.0.1", self._port))
         address = self._await(self._serving.enter_async_context(server))
         self.url, self._port = f"http://{address}/", address.port
 

@@ -1,8 +1,11 @@
-"""The live page in Chromium. The page's clock is moved by hand, so nothing waits for its timers."""
+"""What the console says of trust, in Chromium. Its clock is moved by hand, so nothing waits."""
 
 import json
 import re
+import time
 from types import SimpleNamespace
+from urllib.parse import quote
+from urllib.request import urlopen
 
 import pytest
 from playwright.sync_api import expect
@@ -54,14 +57,14 @@ def visit(browser, site):  # noqa: F811
     page.on(
         "console",
         lambda said: (
-            said.type == "error" and "api/books" not in said.location["url"] and faults.append(said)
+            said.type == "error" and "/api/" not in said.location["url"] and faults.append(said)
         ),
     )
 
-    def visit(run):
+    def visit(run, view=""):
         site.show(run)
         site.start()
-        page.goto(site.url)
+        page.goto(f"{site.url}#/{view}")
         page.wait_for_selector(".link")
         return page
 
@@ -77,10 +80,9 @@ def says(page, title, after=2.1):
 
 
 def test_a_crash_appears_by_itself_with_the_books_figures(visit, site, calm, crash):
-    page = visit(calm)
+    page = visit(calm, "books/b/p/today")
     expect(page.locator("h1")).to_have_text("All clear")
     expect(page.locator(".pnl")).to_have_text("+500 USD")
-    page.locator("summary").click()
     site.show(crash)
     says(page, "1 limit breached, 1 loss past 99% VaR")
 
@@ -88,17 +90,19 @@ def test_a_crash_appears_by_itself_with_the_books_figures(visit, site, calm, cra
     official, live = crash.risk("official"), crash.risk("live")
     figures = [f"{risk[key]:,.0f}" for risk in (official, live) for key in ("var", "es")]
     expect(page.locator(".risk td")).to_have_text(["99%", *figures])
-    expect(page.locator(".limit .use")).to_have_text(["150%", "57%"])
-    # The incident opened at a loss of 5,000.
-    row = page.locator(".incidents tr", has_text=f"p/loss/{MON}/1")
-    expect(row.locator(".number")).to_have_text(["6,000", "4,000 USD"])
+    expect(page.locator(".limits .use")).to_have_text(["150%", "57%"])
     part = live["contributions"]["A"]["var"]
-    expect(page.locator(".contributor").first).to_have_text(f"A{part:,.0f}")
-    models = page.locator(".verdicts td:first-child")
+    expect(page.locator(".contributors tbody tr").first).to_contain_text(f"A{part:,.0f}")
+    page.get_by_role("link", name="Past days").click()
+    models = page.locator(".backtests td:first-child")
     expect(models).to_have_text(["normal in use", "ewma challenger"])
     test = crash.portfolio["backtests"][0]
     expect(page.locator(".caption")).to_contain_text(f"{test['from_history']} days from history")
     expect(page.get_by_text(test["verdict"]).first).to_be_visible()
+    page.get_by_role("link", name="Firm").click()
+    # The incident opened at a loss of 5,000.
+    row = page.locator(".incidents tr", has_text="loss limit")
+    expect(row.locator(".number")).to_have_text(["6,000", "4,000"])
 
 
 def test_acknowledged_incidents_stay_on_show_without_the_alarm(visit, desk, crash):
@@ -108,11 +112,12 @@ def test_acknowledged_incidents_stay_on_show_without_the_alarm(visit, desk, cras
     ]
     page = visit(replay(desk, [*CRASH, *answers], close=False))
     expect(page.locator(".headline.noted h1")).to_have_text("2 acknowledged incidents still open")
-    expect(page.locator(".acknowledged")).to_have_text(["Acknowledged by risk: hedging"] * 2)
+    expect(page.locator(".acknowledged")).to_have_text(["by risk (not verified): hedging"] * 2)
 
 
 def test_a_lost_worker_never_leaves_its_figures_looking_live(visit, site, calm):
-    page = visit(calm)
+    page = visit(calm, "books/b/p/today")
+    expect(page.locator(".stress")).to_be_visible()
 
     def is_lost(why, after=2.1):
         says(page, LOST, after)
@@ -122,7 +127,7 @@ def test_a_lost_worker_never_leaves_its_figures_looking_live(visit, site, calm):
     site.stop()
     is_lost("can't be reached")
     page.set_viewport_size({"width": 390, "height": 400})
-    page.locator("summary").scroll_into_view_if_needed()
+    page.locator(".stress").scroll_into_view_if_needed()
     expect(page.locator("h1")).to_be_in_viewport()
     site.start()
     says(page, "All clear")
@@ -138,35 +143,85 @@ def test_a_lost_worker_never_leaves_its_figures_looking_live(visit, site, calm):
     says(page, "All clear")
 
     for body in ("<html>a proxy's own page", '{"books": {"b": {}}}'):
-        page.route("**/api/books", lambda route, _, body=body: route.fulfill(body=body))
+        page.route("**/api/desk", lambda route, _, body=body: route.fulfill(body=body))
         is_lost("can't be read")
-        page.unroute("**/api/books")
+        page.unroute("**/api/desk")
         says(page, "All clear")
 
 
-def test_on_the_wall_clock_old_data_is_an_alarm(visit, site, calm, monkeypatch):
-    def set_clock(clock):
-        now = SimpleNamespace(time=lambda: calm.books["b"].state.today.last_tick + clock)
-        monkeypatch.setattr("monitor.web.server.time", now)
+def set_clock(monkeypatch, now):
+    clock = SimpleNamespace(
+        time=lambda: now, monotonic=time.monotonic, thread_time=time.thread_time
+    )
+    for module in ("server", "statuses", "board", "questions"):
+        monkeypatch.setattr(f"monitor.web.{module}.time", clock)
 
-    site.wall = True
-    set_clock(20)
-    page = visit(calm)
-    expect(page.locator(".link")).to_have_text("Live · 10:00:20 UTC")
-    expect(page.locator(".age")).to_contain_text("Last tick 20 s ago")
-    set_clock(600)
+
+def on_kafka(site, desk, messages):
+    """A run as a worker on the wall clock would have it, all read up to its last tick."""
+    run = replay(desk, messages, close=False)
+    today = run.books["b"].state.market.today
+    for _, seen in run.books["b"].state.inbox.sources():
+        seen.read_to = today.last_tick
+    site.wall, site.topic_faults = True, []
+    return run, today
+
+
+def test_on_the_wall_clock_old_data_is_an_alarm(visit, site, desk, monkeypatch):
+    run, today = on_kafka(site, desk, CALM)
+    set_clock(monkeypatch, today.last_tick + 5)
+    page = visit(run, "books/b/p/today")
+    expect(page.locator(".link")).to_have_text("Live · 10:00:05 UTC")
+    expect(page.locator(".age")).to_contain_text("Last tick 5 s ago")
+    set_clock(monkeypatch, today.last_tick + 600)
     says(page, "1 book out of date")
     expect(page.locator("#notices")).to_contain_text("10 min behind the clock")
-    expect(page.locator(".portfolio .title .tag")).to_have_text("Out of date")
-    set_clock(7 * 3600)
+    expect(page.locator(".portfolio .title .tag")).to_have_text(["Out of date", "Degraded"])
+    expect(page.locator(".link.bad")).to_have_text("Out of date")
+    set_clock(monkeypatch, today.last_tick + 7 * 3600)
     page.clock.fast_forward(2100)
     expect(page.locator("#notices")).to_contain_text(f"the close of {MON} is 59 min overdue")
 
 
-def test_under_event_time_a_feed_that_stops_is_not_all_clear(visit, calm):
-    page = visit(calm)
+def test_a_book_that_falls_silent_by_its_own_pace_is_not_all_clear(visit, site, desk, monkeypatch):
+    run, today = on_kafka(site, desk, CALM)
+    for second in range(-30, 1):
+        today.pace.hear(today.last_tick + second)
+    page = None
+    for silence, title in ((15, "All clear"), (40, "1 book gets no prices")):
+        for _, seen in run.books["b"].state.inbox.sources():
+            seen.read_to = today.last_tick + silence
+        run.books["b"].revision += 1
+        set_clock(monkeypatch, today.last_tick + silence)
+        page = page or visit(run)
+        page.reload()
+        expect(page.locator("h1")).to_have_text(title)
+    expect(page.locator(".link.wary")).to_have_text("No new data for 40 s")
+    expect(page.locator(".firm td.wide .tag")).to_have_text("No prices")
+
+
+def test_under_event_time_a_feed_that_stops_is_not_all_clear_even_after_a_reload(
+    visit, calm, monkeypatch
+):
+    set_clock(monkeypatch, 1e9)
+    page = visit(calm, "books/b/p/today")
     expect(page.locator(".age")).to_contain_text(f"Last tick {MON} 10:00:00 UTC")
-    says(page, "No new data is arriving", after=61)
+    set_clock(monkeypatch, 1e9 + 61)
+    says(page, "1 book gets no prices")
+    page.reload()
+    expect(page.locator(".headline.wary h1")).to_have_text("1 book gets no prices")
+
+
+def test_without_kafka_the_last_figures_stay_greyed_under_an_alarm(visit, site, crash):
+    page = visit(crash)
+    site.lost, site.problems = dict(site.shown), ["books: not in its consumer group"]
+    site.shown.clear()
+    says(page, "No limit is being watched")
+    page.reload()
+    expect(page.locator(".headline.bad")).to_contain_text("2 incidents were open")
+    expect(page.locator(".pnl")).to_have_text("−6,000")
+    expect(page.locator(".incidents tbody tr")).to_have_count(2)
+    expect(page.locator("main")).to_have_css("filter", "grayscale(1)")
 
 
 def test_a_book_with_no_prices_yet_is_not_all_clear(visit, desk):
@@ -177,23 +232,21 @@ def test_stale_prices_are_named(visit, desk):
     page = visit(replay(desk, [*closes(MON, A=100), tick("A", TUE, "10:00", 100)], close=False))
     expect(page.locator(".headline.bad h1")).to_have_text("1 price stale")
     expect(page.locator(".headline p")).to_contain_text("1 book with degraded figures")
-    expect(page.locator(".portfolio .notice")).to_contain_text("B is stale")
+    expect(page.locator(".doubts")).to_contain_text("B is stale")
 
 
-def test_books_that_are_not_running_here(visit, site, calm):
-    site.names = ["rates"]
+def test_books_that_no_worker_reports(visit, site, calm):
+    site.others = ["rates"]
     page = visit(calm)
-    expect(page.locator("h1")).to_have_text("All clear on this worker")
-    expect(page.locator("#notices")).to_contain_text("Not shown here: rates")
+    expect(page.locator("h1")).to_have_text("1 book not watched")
+    expect(page.locator("#notices")).to_contain_text("rates is not reported")
+    expect(page.locator(".firm tr", has_text="rates")).to_contain_text("unknown")
     site.problems = ["books: not in its consumer group"]
-    says(page, "1 problem with the worker")
+    page.clock.fast_forward(2100)
+    expect(page.locator(".headline p")).to_contain_text("1 problem with the worker")
     site.halted = {"rates": "its checkpoint is corrupt"}
     says(page, "1 book stopped")
     expect(page.locator("#notices")).to_contain_text("its checkpoint is corrupt")
-    site.shown.clear()
-    site.halted, site.problems = {}, []
-    says(page, "This worker reports no book")
-    expect(page.locator(".portfolio")).to_have_count(0)
 
 
 def test_the_page_asks_for_the_token(visit, calm, monkeypatch):
@@ -201,7 +254,7 @@ def test_the_page_asks_for_the_token(visit, calm, monkeypatch):
     page = visit(calm)
     expect(page.locator("h1")).to_have_text("This worker needs its token")
     for token, title in (("wrong", "The worker refused that token"), ("s3crét", "All clear")):
-        expect(page.locator(".portfolio")).to_have_count(0)
+        expect(page.locator(".firm")).to_have_count(0)
         page.get_by_label("Token").fill(token)
         page.keyboard.press("Enter")
         expect(page.locator("h1")).to_have_text(title)
@@ -223,16 +276,22 @@ def test_hostile_text_stays_text_and_fits_a_phone(visit, site, tmp_path):
         trade("t", MON, "10:30", f"<b>{text}", 1, 1) | {"book": text, "portfolio": text},
         whose | {"incident": f"{text}/var_exceeded-0.99/{MON}/1", "by": text, "reason": text},
     ]
-    site.names, site.halted, site.problems = [f"{text}2"], {f"{text}3": text}, [text]
-    page = visit(replay(desk, messages, close=False))
-    places = (".book h2", "h3", ".limit", ".contributor", ".acknowledged", ".portfolio .notice")
-    for place in (*places, "#notices"):
-        expect(page.locator(place)).to_contain_text(text)
-    expect(page.locator("main img")).to_have_count(0)
-    page.locator("summary").click()
-    for width in (360, 768, 1280):
-        page.set_viewport_size({"width": width, "height": 800})
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    site.others, site.halted, site.problems = [f"{text}2"], {f"{text}2": text}, [text]
+    page, own = visit(replay(desk, messages, close=False)), f"books/{quote(text)}/{quote(text)}"
+    for view, places in {
+        "": (".firm", ".acknowledged", ".doubts", "#notices"),
+        f"{own}/today": ("h2", ".limits", ".contributors", ".portfolio .notice"),
+        f"{own}/positions": (".positions",),
+        f"{own}/incidents?incident={quote(messages[-1]['incident'])}": (".table.story",),
+        "audit": (".audit",),
+    }.items():
+        page.goto(f"{site.url}#/{view}")
+        for place in places:
+            expect(page.locator(place)).to_contain_text(text)
+        expect(page.locator("main img")).to_have_count(0)
+        for width in (360, 768, 1280):
+            page.set_viewport_size({"width": width, "height": 800})
+            page.wait_for_function(f"() => document.documentElement.scrollWidth <= {width}")
 
 
 def test_the_page_follows_the_dark_setting(visit, calm):
@@ -247,3 +306,17 @@ def test_only_the_pages_own_files_are_served_under_a_strict_policy(visit, site, 
     assert "default-src 'none'" in policy and "unsafe" not in policy
     for path in ("static/..%2Fserver.py", "static/none.js", "static/"):
         assert http(site.url + path)[0] == 404
+
+
+def test_a_loss_limit_shows_its_chance_and_a_position_its_range(visit, site, tmp_path):
+    limit = 'limits = [{ measure = "loss", max = 4000, warn_chance = "20%" }]'
+    desk = write_desk(tmp_path, PRICES, {"A": 1000}, portfolio=limit, open="09:00")
+    moves = [tick("A", MON, f"09:0{n}", price) for n, price in enumerate((100.5, 101, 96.5))]
+    run = replay(desk, moves, close=False)
+    page, chance = visit(run, "books/b/p/today"), run.portfolio["limits"][0]["chance"]
+    assert 0.2 < chance < 0.99
+    expect(page.locator(".limits tbody td").last).to_have_text(f"{chance:.0%}")
+    with urlopen(f"{site.url}metrics") as answer:
+        assert re.search(rf"tailwatch_limit_breach_chance\S* {chance}\n", answer.read().decode())
+    page.get_by_role("link", name="Positions", exact=True).click()
+    expect(page.locator(".positions tbody tr")).to_contain_text("96.5101")

@@ -11,7 +11,7 @@ from pytest import approx
 from monitor.demo.host import ReplayHost
 from monitor.errors import InputError
 from monitor.web.address import Address
-from monitor.web.server import serving
+from monitor.web.server import Routes, serving
 from tests.desks import MON, closes, replay, tick, trade, write_desk
 from tests.kafka import Metrics
 
@@ -22,7 +22,9 @@ HOSTILE = 'x"} 1\\n<script>/{'
 def ask(run, path, body=None, **headers):
     async def request():
         async with (
-            serving(ReplayHost(run.books), Address("127.0.0.1", 0)) as address,
+            serving(
+                Routes(ReplayHost(run.setup.desk, run.books)), Address("127.0.0.1", 0)
+            ) as address,
             aiohttp.ClientSession() as session,
         ):
             url = aiohttp.client.URL(f"http://{address}{path}", encoded=True)
