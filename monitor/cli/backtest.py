@@ -1,25 +1,18 @@
 """`tailwatch backtest`: rolling forecasts, their tests and the ranking."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from monitor.analysis.arguments import MAX_WINDOW, REFIT, Loss
 from monitor.cli import options
-from monitor.cli.output import Format, FormatOption, check_writable, written
-from monitor.errors import InputError
-
-
-class Loss(StrEnum):
-    quantile = "quantile"
-    fz0 = "fz0"
-    lopez = "lopez"
-    sener = "sener"
+from monitor.cli.output import Format, FormatOption, check_writable, progress
+from monitor.files.formats.writing import write_csv, written
 
 
 def command(
-    files: options.PricesArgument,
+    files: options.PricesOrDeskArgument = None,
     weights: Annotated[
         options.Texts,
         typer.Option(
@@ -33,10 +26,13 @@ def command(
         typer.Option(metavar="SPEC", help="Repeatable; also all or mgarch28.  [default: default]"),
     ] = None,
     level: options.LevelsOption = None,
-    window: options.WindowOption = options.WINDOW,
+    window: options.WindowOption = None,
     refit: Annotated[
-        int, typer.Option(metavar="N", min=1, max=options.MAX_WINDOW, help="Days between fits.")
-    ] = options.REFIT,
+        int | None,
+        typer.Option(
+            metavar="N", min=1, max=MAX_WINDOW, help=f"Days between fits.  [default: {REFIT}]"
+        ),
+    ] = None,
     start: Annotated[
         str | None, typer.Option(metavar="DATE", help="The first day to forecast.")
     ] = None,
@@ -56,43 +52,38 @@ def command(
         Path | None, typer.Option(metavar="OUT.csv", help="Also write every day's forecast.")
     ] = None,
     report: options.ReportOption = None,
+    desk: options.DeskOption = None,
+    book: options.OfBookOption = None,
+    portfolio: options.OfPortfolioOption = None,
     returns_of: options.ReturnsOfOption = None,
     instruments: options.InstrumentsOption = None,
+    are_returns: options.ReturnsOption = False,
+    returns_in: options.ReturnsInOption = None,
+    repair: options.RepairOption = False,
+    accept: options.AcceptOption = None,
     date_order: options.DateOrderOption = None,
     decimal: options.DecimalOption = None,
     duplicates: options.DuplicatesOption = None,
     output: FormatOption = Format.table,
 ) -> None:
     """Forecast each past day from the days before it, then test and rank the models."""
-    from models.catalogue import parse_spec
-    from monitor.cli import backtest_output, backtest_run
-    from monitor.cli.market import load_market
+    from models.numerics.cores import usable_cores
+    from monitor.analysis.backtest import FORECAST_COLUMNS, backtest
+    from monitor.cli.backtest_output import print_backtest
 
-    specs = backtest_run.expand_specs(model or ["default"])
-    levels = options.parse_levels(level)
-    rolled = [text.strip().lower() for text in weights or ()] == ["min-variance"]
-    if (weights_model or long_only) and not rolled:
-        flag = "--weights-model" if weights_model else "--long-only"
-        raise InputError(f"{flag} needs --weights min-variance")
-    if rolled and positions:
-        raise InputError("give --weights or --positions, not both")
-    chooser = (weights_model, parse_spec(weights_model)) if weights_model else None
-    reading = options.read_options(date_order, decimal, duplicates)
-    days = options.parse_day("--start", start, reading), options.parse_day("--end", end, reading)
-    check_writable({"--forecasts": forecasts, "--report": report}, files)
-    market = load_market(
-        files, reading, list(specs.values()), weights=None if rolled else weights,
-        positions=positions, instruments=instruments, returns_of=returns_of,
+    check_writable({"--forecasts": forecasts, "--report": report}, files, desk)
+    found = backtest(
+        files, weights=weights or None, positions=positions or None, model=model, level=level,
+        refit=refit, start=start, end=end, horizon=horizon, rank_by=rank_by,
+        weights_model=weights_model, long_only=long_only, returns=are_returns,
+        returns_in=returns_in, cores=usable_cores(), progress=progress,
+        window=window, instruments=instruments, returns_of=returns_of, repair=repair,
+        accept=accept, date_order=date_order, decimal=decimal, duplicates=duplicates,
+        desk=desk, book=book, portfolio=portfolio,
     )  # fmt: skip
-    strategy = backtest_run.Strategy(long_only, chooser) if rolled else None
-    timing = backtest_run.Timing(*days, window, refit, horizon)
-    comparison = backtest_run.compare(market, specs, levels, timing, strategy, rank_by.value)
     if forecasts:
         with written(forecasts) as stream:
-            backtest_output.write_forecasts(comparison, stream)
+            write_csv(found._forecasts(), FORECAST_COLUMNS, stream)
     if report:
-        from monitor.report.backtest import backtest_report
-
-        with written(report) as stream:
-            stream.write(backtest_report(comparison))
-    backtest_output.print_comparison(comparison, output)
+        found.report(report)
+    print_backtest(found, output)

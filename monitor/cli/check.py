@@ -1,7 +1,12 @@
 """`tailwatch check`: validate a desk file and its history, and print the first forecast."""
 
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
+import typer
+
+from models.catalogue import reads_bars
+from monitor.cli import positions
 from monitor.cli.desk_options import DeskArgument, open_desk
 from monitor.cli.output import (
     Format,
@@ -10,36 +15,55 @@ from monitor.cli.output import (
     print_json,
     print_table,
     print_warnings,
+    say,
 )
-from monitor.report.wording import figure
+from monitor.cli.sample import print_sample
+from monitor.report.wording import figure, intraday_advice
 
 _COLUMNS = ("book", "portfolio", "day", "model", "level", "var", "es", "currency")
 
 
-def command(desk: DeskArgument, output: FormatOption = Format.table) -> None:
-    """Check a desk file and its history, and print the first forecast."""
+def command(
+    desk: DeskArgument,
+    sample: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Instead, show what the desk makes of these messages."),
+    ] = None,
+    output: FormatOption = Format.table,
+) -> None:
+    """Check a desk file and its history, and print its positions and the first forecast."""
     setup = open_desk(desk)
+    if sample is not None:
+        print_sample(setup, sample, output)
+        return
+    from msgspec import to_builtins
+
     from monitor.engine.book import Book
 
     rows: list[dict[str, Any]] = []
-    warnings = []
-    for name, book_setup in setup.books.items():
+    warnings, held = [], []
+    for name, book_setup in setup.watched.items():
         state = Book(book_setup, seeding=False).state
-        for standing in state.lineup.models.values():
+        held += positions.described(setup, name, state.market) if name in setup.books else []
+        for standing in state.models.lineup.models.values():
             notes = standing.state.fitted.warnings if standing.state else ()
             warnings += [f"book {name}: {note}" for note in notes]
-        for forecast in state.official.values():
-            place = {"book": name, "currency": state.config.currency, "day": str(state.today.day)}
-            rows.append(forecast.described(state.today.day) | place)
+        for forecast in state.published.forecasts.values():
+            place = {"book": name, "currency": book_setup.config.currency}
+            rows.append(to_builtins(forecast.described(state.market.today.day)) | place)
             warnings += [f"book {name}: {doubt}" for doubt in forecast.doubts]
+        if not any(map(reads_bars, book_setup.config.models)):
+            advice = intraday_advice(book_setup.with_bars, 'challengers = ["intraday"]')
+            warnings += [f"book {name}: {text}" for text in advice]
         warnings += [
             f"book {name}: {incident.portfolio} starts past the {incident.severity} threshold "
             f"of its limit {incident.limit.name}"
-            for incident in state.today.incidents.open.values()
+            for incident in state.alarms.incidents.open.values()
         ]
-    print_warnings(warnings)
+    ignored, note = positions.ignored_by_running_books(setup)
+    print_warnings(warnings + ignored)
     if output is Format.json:
-        print_json({"forecasts": rows})
+        print_json({"forecasts": rows, "positions": held})
     elif output is Format.csv:
         print_csv(([row[column] for column in _COLUMNS] for row in rows), _COLUMNS)
     else:
@@ -55,3 +79,8 @@ def command(desk: DeskArgument, output: FormatOption = Format.table) -> None:
             ["Book", "Portfolio", "Day", "Model", "Level", "VaR", "ES", "In"],
             left=(0, 1, 2, 3, 7),
         )
+        if held:
+            say()
+            positions.print_positions(held)
+            if note:
+                say(f"\nNote: {note}")

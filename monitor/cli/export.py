@@ -1,9 +1,11 @@
 """`tailwatch export`: the live results, as a table that `validate` reads."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from monitor.analysis import arguments
 from monitor.cli import options
 from monitor.cli.desk_options import (
     ArchiveOption,
@@ -13,6 +15,7 @@ from monitor.cli.desk_options import (
     chosen_books,
 )
 from monitor.cli.output import Format, FormatOption, print_csv, print_json, print_warnings
+from monitor.errors import InputError
 
 _COLUMNS = (
     *("date", "book", "portfolio", "model", "level", "pnl", "var", "es"),
@@ -31,15 +34,22 @@ def command(
     level: Annotated[
         options.Texts, typer.Option("--level", metavar="L", help="Only this level. Repeatable.")
     ] = None,
+    bars: Annotated[
+        bool, typer.Option("--bars", help="Instead, one book's closes, ranges and variances.")
+    ] = False,
     archive: ArchiveOption = None,
     output: FormatOption = Format.csv,
 ) -> None:
     """Print every scored day from the archive, at its latest revision."""
+    from msgspec.structs import asdict
+
     from monitor.desk.load import load_desk
     from monitor.engine.archive import Results, parse_name, unpack
     from monitor.live.archives import visit_archive
 
-    loaded, levels = load_desk(desk), options.parse_levels(level) if level else None
+    loaded, levels = load_desk(desk), arguments.parse_levels(level) if level else None
+    if bars:
+        return _print_bars(loaded, book, archive, output)
     rows: list[dict[str, Any]] = []
     for name in chosen_books(loaded, book):
         entries: dict[tuple[Any, ...], tuple[str, bytes]] = {}
@@ -50,10 +60,10 @@ def command(
                 entries[tuple(order)] = entry, data
 
         visit_archive(loaded, name, archive, keep)
-        spec = model or loaded.books[name].model
+        spec = model or loaded.watched[name].model
         for day, (entry, data) in {order[0]: entries[order] for order in sorted(entries)}.items():
             for result in unpack(data, Results, entry).results:
-                row = result.described(day) | {
+                row = asdict(result.described(day)) | {
                     "date": str(day),
                     "book": name,
                     "gross": result.gross,
@@ -70,3 +80,20 @@ def command(
         print_json({"results": rows})
     else:
         print_csv((list(row.values()) for row in rows), _COLUMNS)
+
+
+def _print_bars(desk: Any, book: str | None, archive: Path | None, output: Format) -> None:
+    from monitor.analysis.prices import BAR_COLUMNS
+    from monitor.live.archived_bars import archived_bars
+
+    name, *others = chosen_books(desk, book)
+    if others:
+        raise InputError(
+            f"--bars are one book's: choose with --book among {name}, {', '.join(others)}"
+        )
+    rows = archived_bars(desk, name, archive)
+    print_warnings([] if rows else [f"the archive has no bars: no model of {name} has read any"])
+    if output is Format.json:
+        print_json({"bars": rows})
+    else:
+        print_csv((list(row.values()) for row in rows), BAR_COLUMNS)

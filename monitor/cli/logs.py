@@ -2,9 +2,14 @@
 
 import logging
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
-from models.errors import ModelError
-from monitor.cli.output import printable
+from models.core.errors import ModelError
+from monitor.analysis.notes import TailwatchWarning
+from monitor.cli.output import print_warnings, printable
 from monitor.errors import InputError
 from streams.errors import SettingsError, StreamError
 
@@ -22,6 +27,22 @@ def report(error: Exception) -> int:
     """Print an expected error, and return the exit code: 2 if the fault is in the input."""
     print(f"error: {printable(str(error))}", file=sys.stderr)
     return 2 if isinstance(error, InputError | ModelError | SettingsError) else 1
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Print each of our warnings as one line, whatever Python's filters say."""
+
+    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if category is TailwatchWarning:
+            print_warnings([str(message)])
+        else:
+            usual(message, category, *place)
+
+    usual = warnings.showwarning
+    with warnings.catch_warnings(action="always", category=TailwatchWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 def log_plainly() -> None:

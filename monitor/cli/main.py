@@ -9,7 +9,7 @@ import sys
 import typer
 
 from monitor.cli import state
-from monitor.cli.logs import EXPECTED, log_plainly, report
+from monitor.cli.logs import EXPECTED, log_plainly, plain_warnings, report
 
 # Each is a module of this package with a function `command`. They import numpy, pandas and
 # Faust inside that function, so that --help answers at once.
@@ -17,17 +17,21 @@ COMMANDS = (
     "demo",
     "check",
     "run",
+    "apply",
     "replay",
     "feed",
+    "reconcile",
     "risk",
     "backtest",
     "validate",
     "fit",
     "optimize",
     "explain",
+    "report",
     "export",
     "prices",
     "models",
+    "schema",
 )
 
 
@@ -52,7 +56,8 @@ def main() -> None:
     atexit.register(gc.freeze)
     log_plainly()
     try:
-        build_app()(prog_name="tailwatch")
+        with plain_warnings():
+            build_app()(prog_name="tailwatch")
     except EXPECTED as error:
         sys.exit(report(error))
     except BrokenPipeError:

@@ -1,10 +1,10 @@
 """`tailwatch optimize`: the weights of least risk."""
 
-from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
 
+from monitor.analysis.arguments import Measure
 from monitor.cli import options
 from monitor.cli.output import (
     Format,
@@ -12,23 +12,13 @@ from monitor.cli.output import (
     print_csv,
     print_json,
     print_table,
-    print_warnings,
     say,
 )
-from monitor.errors import InputError
-from monitor.report.wording import counted, figure, percent
-
-_FIGURES = ("expected_return", "volatility", "var", "es")
-
-
-class Measure(StrEnum):
-    variance = "variance"
-    var = "var"
-    es = "es"
+from monitor.report.wording import figure, percent
 
 
 def command(
-    files: options.PricesArgument,
+    files: options.PricesOrDeskArgument = None,
     minimize: Annotated[
         Measure, typer.Option(case_sensitive=False, help="The risk to make least.")
     ] = Measure.variance,
@@ -46,88 +36,50 @@ def command(
         options.Texts,
         typer.Option("--level", metavar="L", help="Confidence of VaR and ES.  [default: 0.99]"),
     ] = None,
-    window: options.WindowOption = options.WINDOW,
+    window: options.WindowOption = None,
     horizon: options.HorizonOption = 1,
     end: options.EndOption = None,
+    desk: options.DeskOption = None,
+    book: options.OfBookOption = None,
+    portfolio: options.OfPortfolioOption = None,
     returns_of: options.ReturnsOfOption = None,
     instruments: options.InstrumentsOption = None,
+    repair: options.RepairOption = False,
+    accept: options.AcceptOption = None,
     date_order: options.DateOrderOption = None,
     decimal: options.DecimalOption = None,
     duplicates: options.DuplicatesOption = None,
     output: FormatOption = Format.table,
 ) -> None:
     """Find the weights, summing to 1, of least variance, VaR or ES."""
-    from models.allocation.choice import Allocator
-    from models.catalogue import parse_spec
-    from monitor.cli.market import load_market
+    from monitor.analysis.optimize import FIGURES, optimize
 
-    text = options.only_one("--model", model, "default")
-    spec = parse_spec(text)
-    confidence = options.parse_level(level) or 0.99
-    target = (
-        None if target_return is None else options.parse_amount("--target-return", target_return)
-    )
-    if target is not None and abs(target) >= 1:
-        raise InputError(f"--target-return {target_return} is 100% or more: write 0.05% or 0.0005")
-    reading = options.read_options(date_order, decimal, duplicates)
-    day = options.parse_day("--end", end, reading)
-    market = load_market(files, reading, [spec], instruments=instruments, returns_of=returns_of)
-    modelled = market.before(day).modelled([spec], window)
-    returns = modelled.latest(window)
-    fitted = spec.fit(returns)
-    print_warnings(fitted.warnings)
-    if len(returns) <= len(market.held) and not long_only:
-        raise InputError(
-            f"{len(market.held)} instruments on {len(returns)} returns have a hedge that only "
-            "seems free of risk: use more history, fewer --instruments, or --long-only"
-        )
-    allocator = Allocator(
-        fitted.forecast(horizon=horizon),
-        returns.logs,
-        modelled.units([len(modelled.returns)])[-1],
-        modelled.columns,
-        minimize.value,
-        confidence,
-        long_only,
-    )
-    found = [allocator.best(target), *(allocator.frontier(frontier) if frontier else ())]
-    print_warnings(one.risk.reason for one in found if one.risk.reason)
-    best, *curve = entries = [_entry(one, list(market.held)) for one in found]
-    as_of = str(modelled.table.days[-1])
+    found = optimize(
+        files, minimize=minimize, long_only=long_only, target_return=target_return,
+        frontier=frontier, model=model, level=level, horizon=horizon, end=end,
+        window=window, instruments=instruments, returns_of=returns_of, repair=repair,
+        accept=accept, date_order=date_order, decimal=decimal, duplicates=duplicates,
+        desk=desk, book=book, portfolio=portfolio,
+    )  # fmt: skip
+    entries, level_used = found._entries, found.to_dict()["level"]
     if output is Format.json:
-        about = {"model": text, "as_of": as_of, "level": confidence, "horizon": horizon}
-        print_json(about | best | ({"frontier": curve} if curve else {}))
-        return
-    labels = ["best", *(f"frontier {place}" for place in range(1, len(entries)))]
-    if output is Format.csv:
-        rows = (
-            [label, *(entry[key] for key in _FIGURES), *entry["weights"].values()]
-            for label, entry in zip(labels, entries, strict=True)
-        )
-        print_csv(rows, ["portfolio", *_FIGURES, *market.held])
-        return
-    measure = {"var": "VaR", "es": "ES"}.get(minimize, "variance")
-    say(
-        f"Least {measure} over {counted(horizon, 'day')} from the close of {as_of}, under the "
-        f"model {text}, {'long only' if long_only else 'with short positions allowed'}.\n"
-    )
-    _print_table(entries, labels, confidence)
+        print_json(found.to_dict())
+    elif output is Format.csv:
+        print_csv(*found._rows())
+    else:
+        say(f"{found._heading}\n")
+        _print_table(list(entries.values()), list(entries), level_used, FIGURES)
 
 
-def _entry(allocation: Any, symbols: list[str]) -> dict[str, Any]:
-    risk = allocation.risk
-    figures = allocation.expected_return, allocation.volatility, risk.var, risk.es
-    weights = dict(zip(symbols, allocation.weights.tolist(), strict=True))
-    return {"weights": weights, **dict(zip(_FIGURES, figures, strict=True))}
-
-
-def _print_table(entries: list[dict[str, Any]], labels: list[str], level: float) -> None:
+def _print_table(
+    entries: list[dict[str, Any]], labels: list[str], level: float, figures: tuple[str, ...]
+) -> None:
     rows = [
         [symbol, *(f"{entry['weights'][symbol]:z.4f}" for entry in entries)]
         for symbol in entries[0]["weights"]
     ]
     rows.append([""] * (len(entries) + 1))
     titles = "Expected return", "Volatility", f"VaR {percent(level)}", f"ES {percent(level)}"
-    for title, key in zip(titles, _FIGURES, strict=True):
+    for title, key in zip(titles, figures, strict=True):
         rows.append([title, *(figure(entry[key]) for entry in entries)])
     print_table(rows, ["Weights", *(label.capitalize() for label in labels)])

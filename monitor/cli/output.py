@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import Annotated
 
 import typer
 
 from monitor.errors import InputError
-from monitor.files.tables import write_csv
+from monitor.files.formats.writing import write_csv
 
 
 class Format(StrEnum):
@@ -104,9 +104,18 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
     yield report
 
 
-def check_writable(outputs: Mapping[str, Path | None], inputs: Sequence[Path]) -> None:
+def check_writable(
+    outputs: Mapping[str, Path | None], inputs: Sequence[Path] | None, desk: Path | None = None
+) -> None:
     """Refuse before the work starts an output, by its flag, that would fail or replace an input."""
-    taken = {path.resolve(): "an input" for path in inputs}
+    read = list(inputs or ())
+    if desk and any(outputs.values()):
+        from monitor.desk.load import load_desk
+
+        loaded = load_desk(desk)
+        read += [desk, *(path for source in loaded.histories.values() for path in source.paths)]
+        read += [path for one in loaded.intake.values() for path in one.position_files.values()]
+    taken = {path.resolve(): "an input" for path in read}
     for flag, path in outputs.items():
         if path is None:
             continue
@@ -118,24 +127,6 @@ def check_writable(outputs: Mapping[str, Path | None], inputs: Sequence[Path]) -
             raise InputError(f"{flag} {path} {fault}")
         if not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
             raise InputError(f"{flag} {path} can't be written: permission denied")
-
-
-@contextmanager
-def written(path: Path) -> Iterator[TextIO]:
-    """A text file that replaces an older one only once it is complete."""
-    # A device or a link, such as /dev/stdout, must be written through.
-    direct = os.path.islink(path) or (os.path.exists(path) and not os.path.isfile(path))
-    draft = path if direct else path.with_name(f".{os.getpid()}.tailwatch.part")
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as stream:
-            yield stream
-        if not direct:
-            draft.replace(path)
-    except OSError as error:
-        raise InputError(f"{path} can't be written: {error.strerror}") from None
-    finally:
-        if not direct:
-            draft.unlink(missing_ok=True)
 
 
 def _strict(value: object) -> object:

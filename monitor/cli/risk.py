@@ -1,89 +1,78 @@
 """`tailwatch risk`: the next day's VaR and ES, with attribution."""
 
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
 
 from monitor.cli import options
 from monitor.cli.output import (
     Format,
     FormatOption,
+    check_writable,
     print_csv,
     print_json,
     print_table,
-    print_warnings,
     say,
 )
+from monitor.files.formats.writing import write_csv, written
 from monitor.report.wording import amounts, counted, figure, percent
 
 
 def command(
-    files: options.PricesArgument,
+    files: options.PricesOrDeskArgument = None,
     weights: options.WeightsOption = None,
     positions: options.PositionsOption = None,
     model: options.ModelOption = None,
     level: options.LevelsOption = None,
-    window: options.WindowOption = options.WINDOW,
+    window: options.WindowOption = None,
     horizon: options.HorizonOption = 1,
     end: options.EndOption = None,
+    scenarios: Annotated[
+        Path | None, typer.Option(metavar="OUT.csv", help="Also write each scenario's P&L.")
+    ] = None,
+    desk: options.DeskOption = None,
+    book: options.OfBookOption = None,
+    portfolio: options.OfPortfolioOption = None,
     returns_of: options.ReturnsOfOption = None,
     instruments: options.InstrumentsOption = None,
+    are_returns: options.ReturnsOption = False,
+    returns_in: options.ReturnsInOption = None,
+    repair: options.RepairOption = False,
+    accept: options.AcceptOption = None,
     date_order: options.DateOrderOption = None,
     decimal: options.DecimalOption = None,
     duplicates: options.DuplicatesOption = None,
     output: FormatOption = Format.table,
 ) -> None:
     """Forecast the next day's VaR and ES, and split them by instrument."""
-    from models.catalogue import parse_spec
-    from monitor.cli.market import load_market
+    from monitor.analysis.risk import SCENARIO_COLUMNS, risk
 
-    specs = {text: parse_spec(text) for text in model or ["default"]}
-    levels = options.parse_levels(level)
-    reading = options.read_options(date_order, decimal, duplicates)
-    day = options.parse_day("--end", end, reading)
-    market = load_market(
-        files, reading, list(specs.values()),
-        weights=weights, positions=positions, instruments=instruments, returns_of=returns_of,
+    check_writable({"--scenarios": scenarios}, files, desk)
+    found = risk(
+        files, weights=weights or None, positions=positions or None, model=model, level=level,
+        horizon=horizon, end=end, returns=are_returns, returns_in=returns_in,
+        window=window, instruments=instruments, returns_of=returns_of, repair=repair,
+        accept=accept, date_order=date_order, decimal=decimal, duplicates=duplicates,
+        desk=desk, book=book, portfolio=portfolio,
     )  # fmt: skip
-    modelled = market.before(day).modelled(list(specs.values()), window)
-    returns, last = modelled.latest(window), len(modelled.returns)
-    exposures, _ = modelled.holdings([last]).at(last)
-    columns = dict(zip(market.held, modelled.columns, strict=True))
-    entries, warnings = [], []
-    for text, spec in specs.items():
-        fitted = spec.fit(returns)
-        risks = fitted.forecast(horizon=horizon).risk(exposures, levels, detail=True)
-        warnings += [*fitted.warnings, *(risk.reason for risk in risks if risk.reason)]
-        entries += [_entry(text, risk, columns) for risk in risks]
-    print_warnings(warnings)
-    as_of = str(modelled.table.days[-1])
+    if scenarios:
+        rows = found._scenarios()
+        with written(scenarios) as stream:
+            write_csv(rows, SCENARIO_COLUMNS, stream)
+    entries = found.to_dict()["risk"]
     if output is Format.json:
-        print_json({"as_of": as_of, "horizon": horizon, "risk": entries})
+        print_json(found.to_dict())
     elif output is Format.csv:
         _print_csv(entries)
     else:
-        unit = "the prices' currency" if positions else "the weights' unit"
-        say(f"Loss over {counted(horizon, 'day')} from the close of {as_of}, in {unit}.")
-        for text in specs:
-            say(f"\nModel {text}, fitted on {counted(len(returns), 'return')}\n")
-            _print_table([entry for entry in entries if entry["model"] == text])
-
-
-def _entry(model: str, risk: Any, columns: dict[str, int]) -> dict[str, Any]:
-    def part(parts: Any, column: int) -> float | None:
-        return None if parts is None else float(parts[column]) + 0.0
-
-    return {
-        "model": model,
-        "level": risk.level,
-        "var": risk.var,
-        "es": risk.es,
-        **({"reason": risk.reason} if risk.reason else {}),
-        "var_error": None if risk.var_error is None else float(risk.var_error),
-        "es_error": None if risk.es_error is None else float(risk.es_error),
-        "contributions": {
-            symbol: {"var": part(risk.var_parts, column), "es": part(risk.es_parts, column)}
-            for symbol, column in columns.items()
-        },
-    }
+        say(found._heading())
+        for name in dict.fromkeys(entry["model"] for entry in entries):
+            say(f"\nModel {name}, fitted on {counted(found.observations, 'return')}\n")
+            _print_table([entry for entry in entries if entry["model"] == name])
+        if found._sensitivities:
+            say("\nSensitivities\n")
+            _print_sensitivities(found.to_dict()["sensitivities"])
 
 
 def _print_csv(entries: list[dict[str, Any]]) -> None:
@@ -108,3 +97,19 @@ def _print_table(entries: list[dict[str, Any]]) -> None:
     if any(errors):
         rows.append(["Simulation error", *(figure(error, 2) for error in errors)])
     print_table(rows, ["", *header])
+    if factors := list(entries[0].get("factor_contributions", ())):
+        parts = [(entry["factor_contributions"], measure) for entry, measure in measures]
+        columns = [amounts([own[factor][measure] for factor in factors]) for own, measure in parts]
+        say("")
+        print_table(map(list, zip(factors, *columns, strict=True)), ["By factor", *header])
+
+
+def _print_sensitivities(found: dict[str, dict[str, Any]]) -> None:
+    found = {measure: each for measure, each in found.items() if each["by"]}
+    names = list(dict.fromkeys(name for each in found.values() for name in each["by"]))
+    columns = [
+        amounts([each["total"], *(each["by"].get(name, 0.0) for name in names)])
+        for each in found.values()
+    ]
+    labels = ["Portfolio", *(f"  {name}" for name in names)]
+    print_table(map(list, zip(labels, *columns, strict=True)), ["", *found])

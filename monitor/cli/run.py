@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.desk_options import DeskArgument, HttpOption, open_desk
+from monitor.cli.desk_options import DeskArgument, HttpOption, open_bundled
 from monitor.cli.logs import EXPECTED, log_with_times, report
 from monitor.web.address import DEFAULT_ADDRESS, Address
 
@@ -32,20 +32,23 @@ def command(
     """Run the live worker on Kafka. Start more of them to scale."""
     # Until the worker takes the signal over, there is nothing to hand over.
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
-    address, setup = Address.parse(http), open_desk(desk)
+    address, (setup, bundle) = Address.parse(http), open_bundled(desk)
     setup.desk.kafka.connection()
     import asyncio
 
+    from models.warm import start_compiling
     from monitor.live.runtime import tune_runtime
     from monitor.live.worker import Worker
 
     log_with_times()
+    # All of it, since an edit may bring any model or instrument while breaches are being watched.
+    start_compiling().finish()
     tune_runtime()
     code = 0
     try:
-        asyncio.new_event_loop().run_until_complete(
-            Worker(setup, wall=clock is Clock.wall).run(address)
-        )
+        worker = Worker(setup, bundle, wall=clock is Clock.wall)
+        del bundle
+        asyncio.new_event_loop().run_until_complete(worker.run(address))
     except EXPECTED as error:
         code = report(error)
     except Exception:

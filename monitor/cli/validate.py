@@ -5,18 +5,17 @@ from typing import Annotated, Any
 
 import typer
 
+from monitor.analysis.score_rows import score_row
 from monitor.cli import options
 from monitor.cli.output import (
     Format,
     FormatOption,
+    check_writable,
     print_csv,
     print_json,
     print_table,
-    print_warnings,
     say,
 )
-from monitor.cli.score_rows import score_row
-from monitor.errors import InputError
 from monitor.report.wording import LOSSES, TESTS, chance, figure
 
 
@@ -39,6 +38,11 @@ def command(
     book: Annotated[str | None, _selector("book")] = None,
     portfolio: Annotated[str | None, _selector("portfolio")] = None,
     model: Annotated[str | None, _selector("model")] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The first day to test.")
+    ] = None,
+    end: Annotated[str | None, typer.Option(metavar="DATE", help="The last day to test.")] = None,
+    report: options.ReportOption = None,
     date_order: options.DateOrderOption = None,
     decimal: options.DecimalOption = None,
     duplicates: options.DuplicatesOption = None,
@@ -46,37 +50,30 @@ def command(
 ) -> None:
     """Test VaR and ES forecasts that were made elsewhere.
 
-    Each row has a day's P&L and the VaR that was forecast for that same day.
+    Each row has a day's P&L and the VaR that was forecast for that same day. An actual
+    P&L beside a hypothetical one is tested too.
     """
-    from models.backtest.score import score, verdict
-    from monitor.files.forecasts import read_forecasts
+    from monitor.analysis.validate import validate
 
-    wanted = options.parse_level(level)
-    size = None if gross is None else options.parse_amount("--gross", gross)
-    if size is not None and size <= 0:
-        raise InputError("--gross must be above 0")
-    chosen = {"book": book, "portfolio": portfolio, "model": model}
-    table = read_forecasts(
-        file, wanted, chosen, options.read_options(date_order, decimal, duplicates)
-    )
-    print_warnings(table.warnings)
-    exposure = size or table.gross
-    if exposure is None and max(abs(table.pnl).max(), table.var.max()) < 1:
-        print_warnings(
-            ["every amount is below 1, so the losses take gross exposure as 1 (--gross)"]
-        )
-        exposure = 1.0
-    found = score(table.pnl, table.var, table.es, table.level, gross=exposure)
+    check_writable({"--report": report}, [file])
+    found = validate(
+        file, level=level, gross=gross, book=book, portfolio=portfolio, model=model, start=start,
+        end=end, date_order=date_order, decimal=decimal, duplicates=duplicates,
+    )  # fmt: skip
+    if report:
+        found.report(report)
+    first, *actual = found._scores.values()
     if output is Format.json:
-        print_json(found)
+        print_json(found.to_dict())
     elif output is Format.csv:
-        row = {"level": table.level, **score_row(found)}
+        row = {"level": found._table.level, **score_row(first)}
+        row |= {f"actual_{key}": cell for one in actual for key, cell in score_row(one).items()}
         print_csv([list(row.values())], list(row))
     else:
-        say(verdict(found, table.level))
-        say(f"From {table.days[0]} to {table.days[-1]}. Basel traffic light: {found['zone']}.\n")
-        _print_score(found)
-        if exposure is None:
+        for kind, one in found._scores.items():
+            say("\n" * (one is not first) + "\n".join(found._verdict(kind)) + "\n")
+            _print_score(one)
+        if not found._has_gross:
             say("\nThe Lopez and Şener losses need the gross exposure: give --gross.")
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from monitor.desk.calendar import calendar_for
 from monitor.desk.config import Hours
 from monitor.errors import InputError
-from monitor.files.tables import write_csv
+from monitor.files.formats.writing import write_csv
 from streams.fields import rfc3339
 
 YEAR = 2008
@@ -19,7 +19,7 @@ _INDICES = {"NASDAQ": "nasdaq", "SP500": "sp500"}
 
 
 def write_demo(folder: Path) -> None:
-    """Write desk.toml, history.csv and ticks.csv. A file that differs is never replaced."""
+    """Write two desk files, history.csv and ticks.csv. A file that differs is never replaced."""
     bars = {symbol: _dataset(name) for symbol, name in _INDICES.items()}
     closes = pd.DataFrame({symbol: table["Close"] for symbol, table in bars.items()})
     closes["WTI"] = _dataset("wti").iloc[:, 0]
@@ -30,6 +30,7 @@ def write_demo(folder: Path) -> None:
     )
     contents = {
         "desk.toml": resources.files(__package__).joinpath("desk.toml").read_text("utf-8"),
+        "firm.toml": resources.files(__package__).joinpath("firm.toml").read_text("utf-8"),
         "history.csv": _csv(history, ["date", *closes.columns]),
         "ticks.csv": _csv(
             _ticks(bars, closes[closes.index.year == YEAR]), ["time", "symbol", "price"]

@@ -15,11 +15,12 @@ Chart = dict[str, Any]
 
 @dataclass(frozen=True)
 class Slot:
-    """A place for a chart, with how to read it."""
+    """A place for a chart, with how to read it. The `hint` is for a reader with a mouse."""
 
     title: str
     caption: str
     wide: bool = False
+    hint: str = ""
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Gallery:
     picker: str
     slots: list[Slot]
     views: dict[str, list[Chart | str]]
+    note: str = ""
 
 
 def chart(traces: list[Trace], x: str = "", y: str = "", **layout: Any) -> Chart:
@@ -40,6 +42,16 @@ def chart(traces: list[Trace], x: str = "", y: str = "", **layout: Any) -> Chart
     for axis, title in (("xaxis", x), ("yaxis", y)):
         layout[axis] = {"title": {"text": literal(title)}, **layout.get(axis, {})}
     return {"data": traces, "layout": layout}
+
+
+def table(columns: dict[str, np.ndarray]) -> Chart:
+    """A table in a chart's place, by the columns' headings."""
+    return {"header": list(columns), "columns": list(columns.values())}
+
+
+def time_axis(days: np.ndarray) -> dict[str, str]:
+    """Tooltips give the whole date, however far the axis is zoomed out; or the row's number."""
+    return {"hoverformat": "%Y-%m-%d" if days.dtype.kind == "M" else "d"}
 
 
 def line(name: str, x: Any, y: Any, color: str, width: float = 1.5, dash: str = "solid") -> Trace:

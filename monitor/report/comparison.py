@@ -3,41 +3,41 @@
 from dataclasses import dataclass
 
 from models.backtest.confidence_set import CONFIDENCE
-from models.backtest.ranking import Standing
-from models.backtest.records import Record
-from models.backtest.rolling import Plan
-from models.backtest.score import verdict
-from models.returns import Returns
-from monitor.files.prices import Days
-from monitor.report.wording import LOSSES, counted, percent
+from models.backtest.ranking import Rank
+from models.backtest.records import Backtest, Rolled
+from models.backtest.score import NEVER_EXCEEDED, verdict
+from models.catalogue import Spec
+from monitor.files.history.prices import Days
+from monitor.report.wording import LOSSES, counted, objection, percent
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`days` dates the rows of `returns`, and `portfolio` says in words what was held.
+    """`days` dates the rows of the returns, and `portfolio` says in words what was held.
 
     `standings` has each level's models in order of rank. `refused` are the models with no
-    record, and why.
+    record, and why. `doubted` are the holdings whose prices have a finding or a long gap.
     """
 
     days: Days
-    returns: Returns
-    plan: Plan
+    backtest: Backtest
+    specs: dict[str, Spec]
     portfolio: str
     loss: str
-    records: dict[str, Record]
-    standings: dict[float, list[Standing]]
+    records: dict[str, Rolled]
+    standings: dict[float, list[Rank]]
     refused: dict[str, str]
     warnings: tuple[str, ...]
+    doubted: list[str]
 
     @property
     def span(self) -> tuple[str, str]:
         """The first and the last day that was forecast."""
-        rows = self.plan.rows
-        return str(self.days[rows[0]]), str(self.days[rows[-1] + self.plan.horizon - 1])
+        rows = self.backtest.plan.rows
+        return str(self.days[rows[0]]), str(self.days[rows[-1] + self.backtest.plan.horizon - 1])
 
     def setting(self) -> str:
-        plan = self.plan
+        plan = self.backtest.plan
         what = "One-day forecasts"
         if plan.horizon > 1:
             what = f"Forecasts for {plan.horizon}-day periods that don't overlap,"
@@ -46,8 +46,17 @@ class Comparison:
             f"returns and a refit every {counted(plan.refit, 'day').removeprefix('1 ')}."
         )
 
-    def verdict(self, standing: Standing) -> str:
-        return verdict(standing.score, standing.level, "period" if self.plan.horizon > 1 else "day")
+    def verdict(self, standing: Rank) -> str:
+        return verdict(
+            standing.score, standing.level, "period" if self.backtest.plan.horizon > 1 else "day"
+        )
+
+    def summary(self, level: float) -> str:
+        """The conclusion, with all that speaks against it."""
+        best, conclusion = self.standings[level][0].score, self.conclusion(level)
+        if best["passed"] and not best["exceedances"] and NEVER_EXCEEDED not in conclusion:
+            conclusion += NEVER_EXCEEDED
+        return f"VaR {percent(level)}. {conclusion} {objection(best)}".rstrip()
 
     def conclusion(self, level: float) -> str:
         """Which model to trust at a level."""

@@ -1,13 +1,15 @@
 """Pictures of how two instruments move together: the copula's scatter and its density."""
 
+import math
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from models.contract import Fitted
-from models.errors import ModelError
-from models.inference import copula_density
-from models.report import FitReport
-from models.returns import Floats
+from models.core.errors import ModelError
+from models.core.returns import Floats
+from models.describe.inference import copula_density
+from models.describe.report import FitReport
 from monitor.report.charts import BLUE, ORANGE, Chart, Gallery, Slot, Trace, chart, dots
 from monitor.report.fit_summary import closest_pairs
 
@@ -34,7 +36,11 @@ def copula_gallery(fitted: Fitted, report: FitReport, values: Floats) -> list[Ga
         normal = points | {"x": scores[:, i], "y": scores[:, j], "opacity": 0.45}
         density = _density_chart(fitted, report, (i, j), normal)
         views[f"{one} and {other}"] = [chart([points], one, other, xaxis=unit, yaxis=unit), density]
-    return [Gallery("Dependence", "Pair", _SLOTS, views)] if views else []
+    pairs = math.comb(len(report.symbols), 2)
+    note = f"The {len(views)} most correlated of {pairs:,} pairs. " * (len(views) < pairs)
+    if copula and "b" in copula.params:
+        note += "The correlations move, so the contours are the next day's and the dots all days'."
+    return [Gallery("Dependence", "Pair", _SLOTS, views, note)] if views else []
 
 
 def _density_chart(

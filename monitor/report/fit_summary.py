@@ -1,11 +1,14 @@
 """A fit with its diagnostics, as one document for JSON, the tables and the report."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
-from models.diagnostics import diagnose, hosking
-from models.report import CopulaReport, FitReport
-from models.returns import Floats, Returns
+import numpy as np
+
+from models.core.returns import Floats, Returns
+from models.describe.diagnostics import diagnose, hosking
+from models.describe.report import CopulaReport, FitReport
 from models.screening import daily_values
 from monitor.report.wording import DIAGNOSTICS, UNKNOWN, chance, counted, figure
 
@@ -13,8 +16,7 @@ Summary = dict[str, Any]
 Grid = tuple[list[str], list[list[str]]]
 """A header and rows of text."""
 
-SOUND = "The fit converged, and leaves no sign of volatility clustering."
-_SIZE = 0.05
+_MOST_PAIRS = 45
 _MOMENTS = ("mean", "deviation", "skewness", "kurtosis")
 
 
@@ -29,6 +31,8 @@ def summarize(model: str, report: FitReport, returns: Returns) -> Summary:
             "loglik": own and own.loglik,
             "converged": own and bool(own.converged),
             "recursion": own and own.recursion,
+            "candidates": own.candidates if own else {},
+            "law": own and own.law,
             "params": own.params if own else {},
             "errors": own.errors if own else {},
             "tails": {
@@ -56,41 +60,6 @@ def summarize(model: str, report: FitReport, returns: Returns) -> Summary:
     }
 
 
-def findings(summary: Summary) -> list[str]:
-    """What the fit comes to, in plain sentences; the first is the verdict."""
-    series = summary["series"]
-    filtered = {s: one["diagnostics"].get("residuals") for s, one in series.items()}
-    stage = "residuals" if any(filtered.values()) else "returns"
-
-    def rejecting(*tests: str, stage: str = stage) -> list[str]:
-        """With Bonferroni's bound, so that a wide book isn't blamed for chance."""
-        size = _SIZE / (len(series) * len(tests))
-        found = {s: one["diagnostics"][stage] for s, one in series.items()}
-        p_values = {s: [one[test]["p_value"] for test in tests] for s, one in found.items()}
-        return [s for s, ps in p_values.items() if any(p is not None and p < size for p in ps)]
-
-    clustered, memory = rejecting("arch_lm", "ljung_box_squares"), rejecting("ljung_box")
-    if not summary["converged"]:
-        notes = ["Don't rely on this fit: the search for its parameters did not converge."]
-    elif clustered and stage == "returns":
-        notes = [f"This model ignores that volatility clusters, as it does in {_some(clustered)}."]
-    elif clustered:
-        notes = [f"The fit converged, but volatility still clusters in {_some(clustered)}."]
-    elif any(
-        one["diagnostics"][stage]["arch_lm"]["p_value"] is not None for one in series.values()
-    ):
-        notes = [SOUND]
-    else:
-        notes = ["The fit converged, on returns too few or too still to be tested."]
-    if memory:
-        notes.append(f"The {stage} of {_some(memory)} are autocorrelated; mean=ar may help.")
-    if heavy := [s for s in rejecting("jarque_bera") if "nu" not in series[s]["params"]]:
-        notes.append(f"The {stage} of {_some(heavy)} are not normal, so the tails need care.")
-    if flat := [s for s, one in series.items() if (one["params"].get("nu") or 9) < 3]:
-        notes.append(f"The tails of {_some(flat)} are very heavy: ν is below 3.")
-    return [*notes, "Only a backtest shows whether the forecasts hold."]
-
-
 def criteria(summary: Summary) -> str:
     names = {"loglik": "log-likelihood", "aic": "AIC", "bic": "BIC"}
     known = [
@@ -105,8 +74,21 @@ def grids(summary: Summary) -> dict[str, Grid]:
     owners = [("(joint)", summary), *series]
     tests = [name for name, _ in DIAGNOSTICS.values()]
     stages = [(s, stage, d) for s, one in series for stage, d in one["diagnostics"].items()]
-    copula = summary["copula"] or {"family": "", "tail_dependence": []}
+    copula = summary["copula"] or {"family": "", "tail_dependence": [], "correlations": []}
+    pairs = math.comb(len(series), 2)
+    cut = f", for the {_MOST_PAIRS} closest of {pairs:,} pairs" * (pairs > _MOST_PAIRS)
+    when = " on the next day" * ("b" in summary["params"])
+    choices = [(s, "volatility", one["recursion"], one["candidates"]) for s, one in series]
+    choices.append(("(joint)", "copula", copula["family"], copula.get("candidates", {})))
     found = {
+        "What auto chose, by the lowest AIC": (
+            ["Series", "Candidate", "AIC", "Chosen"],
+            [
+                [owner, f"{name} {part}", f"{aic:,.2f}", "yes" * (name == chosen)]
+                for owner, part, chosen, candidates in choices
+                for name, aic in sorted(candidates.items(), key=lambda item: item[1])
+            ],
+        ),
         "Parameters, with robust standard errors": (
             ["Series", "Parameter", "Estimate", "Std. error", "t"],
             [
@@ -124,7 +106,11 @@ def grids(summary: Summary) -> dict[str, Grid]:
                 for side, t in one["tails"].items()
             ],
         ),
-        f"Tail dependence of the {copula['family']} copula": (
+        f"Correlations of the {copula['family']} copula{when}{cut}": (
+            ["Series", "With", "Correlation"],
+            [[*pair["pair"], f"{pair['correlation']:.3f}"] for pair in copula["correlations"]],
+        ),
+        f"Tail dependence of the {copula['family']} copula{cut}": (
             ["Series", "With", "Lower", "Upper"],
             [
                 [*pair["pair"], f"{pair['lower']:.3f}", f"{pair['upper']:.3f}"]
@@ -163,26 +149,25 @@ def _diagnosis(values: Floats) -> dict[str, Any]:
 
 
 def _copula(copula: CopulaReport, symbols: tuple[str, ...]) -> Mapping[str, Any]:
+    matrix = np.zeros((0, 0)) if copula.correlation is None else copula.correlation
     return {
         "family": copula.family,
         "loglik": copula.loglik,
         "candidates": copula.candidates,
+        "correlations": [
+            {"pair": [symbols[i], symbols[j]], "correlation": float(matrix[i, j])}
+            for i, j in closest_pairs(np.abs(matrix), _MOST_PAIRS)
+        ],
         "tail_dependence": [
             {
                 "pair": [symbols[i], symbols[j]],
                 "lower": float(copula.lower[i, j]),
                 "upper": float(copula.upper[i, j]),
             }
-            for i, j in closest_pairs(copula.lower + copula.upper, 45)
+            for i, j in closest_pairs(copula.lower + copula.upper, _MOST_PAIRS)
         ],
     }
 
 
 def _error(value: float, error: float | None) -> list[str]:
     return [figure(error, 3), f"{value / error:.2f}" if error else UNKNOWN]
-
-
-def _some(symbols: list[str]) -> str:
-    if len(symbols) > 4:
-        return f"{', '.join(symbols[:3])} and {len(symbols) - 3} more"
-    return " and ".join(filter(None, [", ".join(symbols[:-1]), symbols[-1]]))

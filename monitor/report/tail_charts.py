@@ -1,13 +1,16 @@
-"""Pictures of one tail: the generalized Pareto fit, its Q-Q plot, Hill's and the mean excess."""
+"""Pictures of one tail against the model's own law for it, with Hill's plot and the mean excess."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from models.errors import ModelError
-from models.report import TailReport
-from models.returns import Floats
-from models.tails.gpd import GpdTail, fit_gpd
+from models.core.returns import Floats
+from models.describe.report import SeriesReport
 from models.tails.hill import hill
 from monitor.report.charts import BLUE, INK, MUTED, ORANGE, Chart, Slot, band, chart, dots, line
+
+Quantile = Callable[[Floats], Floats]
+"""The size that is passed with each chance."""
 
 TAIL_SLOTS = [
     Slot("Tail fit", "The chance of passing each size. The dots should follow the curve."),
@@ -18,48 +21,59 @@ TAIL_SLOTS = [
 _SHARE, _FEWEST = 0.1, 10
 
 
-def tail_charts(sample: Floats, unit: str, fitted: TailReport | None = None) -> list[Chart | str]:
-    """The upper tail of `sample`, with the model's own fit or else one to its top tenth."""
-    descending = np.sort(sample[~np.isnan(sample)])[::-1]
-    source = "The model's tail" if fitted else "Fit to the top tenth"
-    try:
-        fitted = fitted or _fit(descending)
-    except ModelError as error:
-        return [f"No tail to show: {error}."] * len(TAIL_SLOTS)
-    count = len(fitted.excesses)
-    tail = GpdTail(fitted.threshold, fitted.xi, fitted.beta, count / fitted.observations)
-    sizes = fitted.threshold + fitted.excesses
-    chances = np.arange(count, 0, -1) / (count + 1) * tail.share
-    curve = np.geomspace(tail.share, chances[-1] / 2, 60)
-    expected = tail.quantile(chances)
-    ends = np.array([sizes[0], max(sizes[-1], expected[-1])])
-    label = f"{source}: ξ = {tail.xi:.2f}"
+def tail_charts(values: Floats, side: str, unit: str, series: SeriesReport) -> list[Chart | str]:
+    """The "lower" or "upper" tail of the values that the model's law is for."""
+    sign = -1 if side == "lower" else 1
+    descending = np.sort(sign * values[~np.isnan(values)])[::-1]
+    own, law = series.tails.get(side), series.laws.get(side)
+    count = own.exceedances if own else int(len(descending) * _SHARE)
+    if count < (2 if own else _FEWEST) or descending[0] == descending[count]:
+        return [f"No tail to show: it needs {int(_FEWEST / _SHARE)} days that vary."] * len(
+            TAIL_SLOTS
+        )
+    sizes, share = descending[:count][::-1], count / len(descending)
+    chances = np.arange(count, 0, -1) / (count + 1) * share
+    observed = dots("Observed", sizes, chances, BLUE)
+    axis = {"type": "log", "dtick": 1, "tickformat": "~%"}
+    if law is None:
+        return [
+            chart([observed], unit, "Chance of passing", yaxis=axis),
+            "The model fits no law to this tail, so there is none to test.",
+            _hill_chart(descending),
+            _mean_excess_chart(descending, descending[count], unit, []),
+        ]
+
+    def quantile(chance: Floats) -> Floats:
+        return sign * law.ppf(chance if side == "lower" else 1 - chance)
+
+    curve, expected = np.geomspace(share, chances[-1] / 2, 60), quantile(chances)
+    ends = np.array([min(sizes[0], expected[0]), max(sizes[-1], expected[-1])])
+    label = f"The model's tail: ξ = {own.xi:.2f}" if own else f"The model's {series.law} law"
+    implied = [] if own and own.xi >= 1 else [_implied_excess(quantile, curve)]
     return [
         chart(
-            [
-                dots("Observed", sizes, chances, BLUE),
-                line(label, tail.quantile(curve), curve, ORANGE),
-            ],
+            [observed, line(label, quantile(curve), curve, ORANGE)],
             unit,
             "Chance of passing",
-            yaxis={"type": "log", "dtick": 1, "tickformat": "~%"},
+            yaxis=axis,
         ),
         chart(
             [dots("Observed", expected, sizes, BLUE), line("Perfect fit", ends, ends, ORANGE)],
-            "Fitted quantile",
+            "The model's quantile",
             unit,
         ),
         _hill_chart(descending),
-        _mean_excess_chart(descending, tail, unit),
+        _mean_excess_chart(descending, descending[count], unit, implied),
     ]
 
 
-def _fit(descending: Floats) -> TailReport:
-    count = int(len(descending) * _SHARE)
-    if count < _FEWEST:
-        raise ModelError(f"it needs {int(_FEWEST / _SHARE)} days")
-    excesses = descending[:count][::-1] - descending[count]
-    return TailReport(descending[count], *fit_gpd(excesses), count, len(descending), excesses)
+def _implied_excess(quantile: Quantile, chances: Floats) -> dict:
+    """The mean of the quantiles beyond each chance, on a grid that is dense far out."""
+    grid = (np.arange(200) + 0.5) / 200
+    beyond = quantile(np.outer(chances, grid**3).ravel()).reshape(len(chances), -1)
+    return line(
+        "The model's", quantile(chances), beyond @ (3 * grid**2) / 200 - quantile(chances), ORANGE
+    )
 
 
 def _hill_chart(descending: Floats) -> Chart | str:
@@ -72,17 +86,13 @@ def _hill_chart(descending: Floats) -> Chart | str:
     return chart([*traces, line("Hill's ξ", counts, shapes, INK)], "Largest values used, k", "ξ")
 
 
-def _mean_excess_chart(descending: Floats, tail: GpdTail, unit: str) -> Chart:
+def _mean_excess_chart(descending: Floats, start: float, unit: str, implied: list[dict]) -> Chart:
     top = descending[: len(descending) // 3]
     excess = np.cumsum(top)[:-1] / np.arange(1, len(top)) - top[1:]
     thresholds, excess = top[5:], excess[4:]
-    beyond = thresholds >= tail.threshold
+    beyond = thresholds >= start
     traces = [
         dots("Below the threshold", thresholds[~beyond], excess[~beyond], MUTED, 4),
         dots("Beyond it", thresholds[beyond], excess[beyond], BLUE, 4),
     ]
-    if tail.xi < 1 and beyond.any():
-        ends = np.array([tail.threshold, thresholds[0]])
-        implied = (tail.beta + tail.xi * (ends - tail.threshold)) / (1 - tail.xi)
-        traces.append(line("Fit", ends, implied, ORANGE))
-    return chart(traces, f"Threshold ({unit.lower()})", "Mean excess")
+    return chart([*traces, *implied], f"Threshold ({unit.lower()})", "Mean excess")

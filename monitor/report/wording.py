@@ -1,7 +1,7 @@
 """Figures and the names of tests, as the tables and the reports write them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 TESTS = {
@@ -28,6 +28,8 @@ DIAGNOSTICS = {
 """Each test's name, and what a small p-value says of the series."""
 LOSSES = {"quantile": "quantile", "fz0": "FZ0", "lopez": "Lopez", "sener": "Şener"}
 UNKNOWN = "-"
+SMALL = 0.05
+"""A p-value below this is marked, and a verdict must answer for it."""
 
 
 def percent(level: float) -> str:
@@ -69,5 +71,60 @@ def gate(score: Mapping[str, Any]) -> str:
     return "passes" if score["passed"] else "too few days"
 
 
+def shown_p_value(test: Mapping[str, Any]) -> float | None:
+    return test.get("simulated_p_value", test["p_value"])
+
+
+def objection(score: Mapping[str, Any]) -> str:
+    """The tests that speak against forecasts which the gate has passed, if any do."""
+    p_values = {name: shown_p_value(test) for name, test in score["tests"].items()}
+    against = {name: p for name, p in p_values.items() if p is not None and p < SMALL}
+    if not score["passed"] or not against:
+        return ""
+    listed = ", ".join(f"{TESTS[name][0]} ({chance(p)})" for name, p in against.items())
+    low = " Its ES looks too low." * bool(against.keys() & {"mcneil_frey", "acerbi_szekely"})
+    which = "this test speaks" if len(against) == 1 else "these tests speak"
+    return f"Still, {which} against it: {listed}.{low}"
+
+
+def mood(score: Mapping[str, Any], doubted: Sequence[str] = ()) -> str:
+    """Good only for a pass that nothing else on the page speaks against."""
+    clean = score["passed"] and score["zone"] == "green" and score["exceedances"]
+    return (
+        "bad"
+        if score["failed"]
+        else "good"
+        if clean and not (objection(score) or doubted)
+        else "wary"
+    )
+
+
+def untested(scores: Iterable[tuple[str, Mapping[str, Any]]]) -> list[str]:
+    """Why tests could not be computed, each reason once."""
+    owners: dict[tuple[str, str], list[str]] = {}
+    for owner, score in scores:
+        for name, test in score["tests"].items():
+            if test["p_value"] is None:
+                owners.setdefault((TESTS[name][0], test["reason"]), []).append(owner)
+    return [f"No {test} test for {some(own)}: {why}." for (test, why), own in owners.items()]
+
+
+def some(names: Sequence[str]) -> str:
+    """A few names in a sentence."""
+    if len(names) > 4:
+        return f"{', '.join(names[:3])} and {len(names) - 3} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def intraday_advice(with_bars: Collection[str], how: str) -> list[str]:
+    """For a history with bars that no model reads."""
+    if not with_bars:
+        return []
+    return [
+        f"the history has ranges or realized variances of {some(sorted(with_bars))}, which usually "
+        f"give a better forecast than closes alone: try {how}"
+    ]

@@ -4,7 +4,7 @@ import os
 import numpy as np
 import pytest
 
-from monitor.cli import backtest_run
+from monitor.analysis.backtest import spelled_out
 from tests.monitor.cli.offline import market, refusal, run, weekdays, write_prices
 from tests.support import market_file, tailwatch
 
@@ -150,8 +150,8 @@ def test_the_first_day_waits_for_a_late_instrument_and_a_short_history_is_split(
 
 
 def test_the_sets_of_models_are_spelled_out():
-    assert len(backtest_run.expand_specs(["mgarch28"])) == 28
-    assert {"default", "caviar", "ogarch"} < backtest_run.expand_specs(["ALL"]).keys()
+    assert len(set(spelled_out(["mgarch28"]))) == 28
+    assert {"default", "caviar", "ogarch"} < set(spelled_out(["ALL"]))
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs control of the cores")

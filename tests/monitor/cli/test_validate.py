@@ -55,7 +55,6 @@ FORMS = {
     "names": CLEAN.replace("date,pnl,var,es", "COB Date,P&L (USD),1-day VaR 99%,CVaR_0.99"),
     "losses": CLEAN.replace("pnl", "loss").replace("-1500", "1500").replace(",200", ",-200"),
     "newest first": "\n".join([CLEAN.split()[0], *CLEAN.split()[:0:-1]]),
-    "actual too": with_columns("Actual P&L", [-9999]),
     "another level beside": with_columns("VaR95", [1]).replace(",var,", ",VaR99,"),
     "a column of levels": with_columns("level", ["95%", "99%"]),
     "tomorrow's forecast": CLEAN + "2030-01-01,,1000,1400\n",
@@ -66,6 +65,33 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_the_file_in_any_form_gives_the_same_score(write, form):
     assert validate(write(FORMS[form]), "--level", 99) == validate(write(CLEAN), "--level", 99)
+
+
+@pytest.mark.parametrize(
+    ("hypothetical", "actual"),
+    [("pnl", "Actual P&L"), ("Hypothetical P&L", "APL"), ("pnl_hypo", "pnl_actual")],
+)
+def test_actual_pnl_is_tested_beside_the_hypothetical(write, hypothetical, actual):
+    clean = validate(write(CLEAN), "--level", 99)
+    path = write(
+        with_columns(actual, [-9999]).replace("pnl", hypothetical, 1).removesuffix("-9999")
+    )
+    found = validate(path, "--level", 99)
+    own = found.pop("actual")
+    assert found == clean
+    assert (own["observations"], own["exceedances"], own["zone"]) == (436, 436, "red")
+    printed = run("validate", path, "--level", 99)
+    assert "Actual P&L. Fails" in printed.out and "1 of 437 days have no actual" in printed.err
+    (row,) = run("validate", path, "--level", 99, "--format", "csv").rows
+    assert (row["exceedances"], row["actual_exceedances"]) == ("6", "436")
+
+
+def test_start_and_end_choose_the_days_and_a_pass_with_no_exceedance_is_weak(write):
+    found = validate(write(CLEAN), "--level", 99, "--start", DAYS[9], "--end", DAYS[79])
+    assert (found["observations"], found["exceedances"]) == (71, 2)
+    assert "weak evidence" in run("validate", write(CLEAN), "--level", 99, "--start", DAYS[360]).out
+    assert "weak evidence" not in run("validate", write(CLEAN), "--level", 99).out
+    assert DAYS[-1] in refusal("validate", write(CLEAN), "--level", 99, "--start", "2040-01-01")
 
 
 def test_the_level_can_come_from_the_file(write):

@@ -5,6 +5,7 @@ from typing import Any
 
 from models.backtest.score import verdict
 from monitor.cli.output import print_table
+from monitor.engine.measure.track_record import TrackRecord
 
 Event = dict[str, Any]
 
@@ -17,12 +18,12 @@ _MEASURES = {
 }
 
 
-def print_summary(events: list[Event], model: str, level: float) -> None:
+def print_summary(events: list[Event], record: TrackRecord, model: str, level: float) -> None:
     results = [event["data"] for event in events if event["type"] == "tailwatch.result"]
     days = sorted({result["day"] for result in results})
     percent, expected = f"{level * 100:g}%", len(days) * (1 - level)
     print(
-        f"Tailwatch watched two portfolios of the S&P 500, NASDAQ and oil through {days[0][:4]}.\n"
+        f"Tailwatch watched portfolios of the S&P 500, NASDAQ and oil through {days[0][:4]}.\n"
         f"Each evening it forecast the next day's {percent} VaR: the loss, in dollars, that\n"
         f"should be passed on only about {expected:.1f} of these {len(days)} days.\n"
     )
@@ -38,7 +39,8 @@ def print_summary(events: list[Event], model: str, level: float) -> None:
     print("\nBreaches, raised as they happened")
     _print_breaches([e for e in events if e["type"].endswith((".opened", ".escalated"))])
     print(f"\nBacktest verdicts at {percent}, over the last 250 days")
-    last = {(r["portfolio"], r["model"]): r["backtest"] for r in results if r["level"] == level}
+    pairs = dict.fromkeys((r["portfolio"], r["model"]) for r in results)
+    last = {pair: record.score((*pair, level)) for pair in pairs}
     print_table(
         (
             [
@@ -55,7 +57,7 @@ def print_summary(events: list[Event], model: str, level: float) -> None:
         f"\n`{model}` is the book's model; the others are challengers, scored beside it.\n"
         "Kupiec tests how often VaR was passed; Christoffersen also whether it came in runs:\n"
         "a p-value under 0.05 counts against the model.\n\n"
-        "Next: `tailwatch demo --serve` shows the live page; `--write DIR` saves these files."
+        "Next: `tailwatch demo --serve` shows the console; `--write DIR` saves these files."
     )
 
 

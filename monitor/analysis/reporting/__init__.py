@@ -1,0 +1,1 @@
+"""The evening report and the backtesting pack, from the archive."""
