@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: stack dashboards demo test lint soak bench accuracy
+.PHONY: stack dashboards demo test lint kernels soak bench accuracy
 
 demo: .venv/installed
 	$(BIN)/tailwatch demo
@@ -12,8 +12,14 @@ stack: .venv/installed
 dashboards: .venv/installed-dev
 	$(BIN)/python -m deploy.grafana.generator
 
-test: lint
-	$(BIN)/pytest -n 2 --dist loadfile
+test:
+	$(MAKE) --no-print-directory -j 2 lint kernels
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder -m "not long"
+
+# Once, or every process that the first tests start would compile them for itself.
+kernels: .venv/installed-dev
+	$(BIN)/python -c 'from models.warm import compile_all; compile_all()'
+	$(BIN)/python -c 'from streams.bursts import compile_kernels; compile_kernels()'
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -34,10 +40,13 @@ $(BIN)/python:
 	@touch $@ .venv/installed
 
 soak: .venv/installed-dev
+	$(BIN)/pytest -m long
 	$(BIN)/python -m tests.faults
+	$(BIN)/python -m tests.soak
 
 bench: .venv/installed-dev
 	$(BIN)/python -m tests.benchmarks
 
 accuracy: .venv/installed-dev
 	$(BIN)/python -m tests.benchmarks.accuracy --write
+	$(BIN)/python -m tests.benchmarks.derivative_accuracy --write

@@ -13,11 +13,14 @@ COPY pyproject.toml README.md /source/
 COPY models /source/models
 COPY monitor /source/monitor
 COPY streams /source/streams
+COPY tailwatch /source/tailwatch
+COPY tailwatch_text /source/tailwatch_text
 # This numba checks its cache against the source's contents. Older ones go by file times, which an
 # image's layers round off.
 RUN python -m venv /opt/tailwatch \
     && /opt/tailwatch/bin/pip install --no-cache-dir /source "numba>=0.68"
 RUN python -c "from models.warm import compile_all; compile_all()"
+RUN python -c "from streams.bursts import compile_kernels; compile_kernels()"
 RUN tailwatch demo --write /opt/demo
 COPY deploy/demo/desk.toml deploy/demo/feed.py /opt/demo/
 

@@ -4,6 +4,23 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# These mostly wait, on brokers and the clock. Started first, they overlap those that compute.
+WAITING = (
+    "tests/soak/",
+    "tests/faults/",
+    "tests/test_install.py",
+    "tests/monitor/web/test_demo.py",
+    "tests/monitor/live/",
+    "tests/deploy/",
+    "tests/test_docs.py",
+    "tests/samples/",
+    "tests/streams/",
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [*map(item.nodeid.startswith, WAITING), True].index(True))
+
 
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):

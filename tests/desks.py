@@ -3,12 +3,14 @@
 import json
 from datetime import date, timedelta
 
+import msgspec
 import numpy as np
 
 from monitor.desk.history import set_up
 from monitor.engine.book import Book
-from monitor.engine.status import book_status
-from monitor.files.options import ReadOptions
+from monitor.engine.events import plain
+from monitor.engine.queries.status import book_status
+from monitor.files.values.options import ReadOptions
 from monitor.live.recordings import recordings
 from monitor.live.replay import Replay
 
@@ -112,16 +114,26 @@ class Events(list):
         return {name: event for name, event in by_id.items() if event["type"] in kinds}
 
 
+def as_json(answer):
+    return json.loads(msgspec.json.encode(answer, enc_hook=plain))
+
+
+def status_of(book):
+    """As the API gives it."""
+    return as_json(book_status(book))
+
+
 class Run(Events):
     """A replay's events, with its rejections, archive and books."""
 
     def __init__(self, desk, files, *, close=True, books=None):
         super().__init__()
-        setup = set_up(desk)
-        self.books = books or {name: Book(b, archiving=True) for name, b in setup.books.items()}
-        self.rejections, self.archive = [], {}
+        self.setup = setup = set_up(desk)
+        self.books = books or {name: Book(b, archiving=True) for name, b in setup.watched.items()}
+        self.rejections, self.archive, self.outputs = [], {}, []
         self.replay = Replay(setup.routes, self.books, len(files))
-        for _, output in self.replay.run(recordings(setup, files, ReadOptions(), close=close)):
+        for book, output in self.replay.run(recordings(setup, files, ReadOptions(), close=close)):
+            self.outputs.append((book, output))
             self.extend(map(json.loads, output.events))
             self.rejections += output.rejections
             self.archive |= dict(output.archive)
@@ -132,7 +144,7 @@ class Run(Events):
 
     @property
     def status(self):
-        return book_status(self.books["b"])
+        return status_of(self.books["b"])
 
     @property
     def portfolio(self):
@@ -158,7 +170,7 @@ def replay(desk, messages, *, close=True):
     """Replay messages, and check that restarting at every step would have changed no event."""
     files = [write_lines(desk.parent / "messages.jsonl", messages)]
     run = Run(desk, files, close=close)
-    restarting = {name: _Restarting(book) for name, book in set_up(desk).books.items()}
+    restarting = {name: _Restarting(book) for name, book in set_up(desk).watched.items()}
     assert list(Run(desk, files, close=close, books=restarting)) == list(run)
     assert len({event["id"] for event in run}) == len(run)
     return run

@@ -1,6 +1,7 @@
 """A real broker from deploy/kafka/run, real workers, and ways to talk to both."""
 
 import asyncio
+import contextlib
 import json
 import os
 import shutil
@@ -11,10 +12,12 @@ import time
 import urllib.error
 import urllib.request
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 
 from aiokafka import TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
 
+from models.warm import start_compiling
 from streams import clients
 from streams.settings import KafkaSettings
 from streams.topics import ensure_topics
@@ -23,12 +26,27 @@ from tests.support import ROOT, TAILWATCH, missing
 
 # A dead worker is missed sooner than brokers usually allow, which keeps the tests short.
 SESSION_TIMEOUT = 4
-_PROPERTIES = "group.min.session.timeout.ms=2000\n"
+_PROPERTIES = "group.min.session.timeout.ms=2000\nlog.cleaner.backoff.ms=1000\n"
+
+
+def run_apart(work):
+    """On a thread, since a browser's driver keeps a loop running on this one."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(asyncio.run, work).result()
 
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
+
+
+def free_ports(count):
+    """All different."""
+    with contextlib.ExitStack() as stack:
+        servers = [
+            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
+        ]
+        return [server.getsockname()[1] for server in servers]
 
 
 def eventually(check, seconds=180, why=lambda: ""):
@@ -40,12 +58,12 @@ def eventually(check, seconds=180, why=lambda: ""):
     return found
 
 
-def http(url, body=None, headers=None):
+def http(url, body=None, headers=None, timeout=30):
     """The status and the text; status 0 if nothing answers."""
     request = urllib.request.Request(url, body, headers or {})
     try:
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-            request, timeout=30
+            request, timeout=timeout
         ) as response:
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:
@@ -66,12 +84,14 @@ class Metrics(list):
 
 
 class Broker:
-    def __init__(self, folder, properties=""):
+    def __init__(self, folder, properties="", port=None):
+        # Or the first workers would compile while a test's time runs.
+        start_compiling().finish()
         if not (shutil.which("java") and shutil.which("mvn")):
             missing(
                 "Kafka needs Java 17 or later and Maven: install default-jre-headless and maven"
             )
-        self.port, self._folder, self._process = free_port(), folder, None
+        self.port, self._folder, self._process = port or free_port(), folder, None
         (folder / "extra.properties").write_text(
             _PROPERTIES + properties.replace("{port}", str(self.port))
         )
@@ -96,6 +116,14 @@ class Broker:
         if self._process is not None:
             self._process.send_signal(how)
             self._process.wait(120)
+
+    @contextlib.contextmanager
+    def paused(self):
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
 
     def _listening(self):
         assert self._process.poll() is None, (self._folder / "kafka.log").read_text()
@@ -140,12 +168,17 @@ class Worker:
         code, text = self.get(f"/api/books/{book}")
         return json.loads(text) if code == 200 else {}
 
-    def until(self, check, seconds=180):
+    def own(self):
+        """The statuses of the books that run on this worker."""
+        code, text = self.get("/api/books")
+        return json.loads(text)["books"] if code == 200 else {}
+
+    def until(self, check, seconds=180, why=lambda: ""):
         def checked():
             assert self.alive, self.log
             return check()
 
-        return eventually(checked, seconds, lambda: self.log[-5000:])
+        return eventually(checked, seconds, lambda: f"{self.log[-5000:]}\n{why()}")
 
     def ready(self):
         self.until(lambda: self.get("/readyz")[0] == 200)
@@ -153,6 +186,26 @@ class Worker:
 
     def reaches(self, day, book="b"):
         self.until(lambda: self.status(book).get("day", "") >= day)
+
+    def doubts(self, words, book="b"):
+        """Wait for a status that is degraded for a reason with these words, and give it."""
+
+        def found():
+            status = self.status(book)
+            return any(words in why for why in status.get("degraded_reasons", ())) and status
+
+        status = self.until(found, why=lambda: self.status(book).get("degraded_reasons"))
+        assert status["degraded"]
+        return status
+
+    def trusts(self, book="b", check=lambda status: True):
+        """Wait for a status that is good and passes `check`, and give it."""
+
+        def found():
+            status = self.status(book)
+            return status and not status["degraded"] and check(status) and status
+
+        return self.until(found, why=lambda: self.status(book).get("degraded_reasons"))
 
     def stop(self, how=signal.SIGTERM):
         if self.alive:
@@ -184,7 +237,7 @@ class Deployment:
             worker.stop(signal.SIGKILL)
 
     def layout(self):
-        return asyncio.run(ensure_topics(self.settings))
+        return run_apart(ensure_topics(self.settings))
 
     def send(self, topic, messages, partition=None, key=None):
         """As an outside producer would: keyed by symbol or book, unless told otherwise."""
@@ -203,7 +256,7 @@ class Deployment:
                     )
                 await clients.delivered(sent)
 
-        asyncio.run(send())
+        run_apart(send())
 
     def end_day(self, day):
         """Tell every input partition that a day with the usual close is over."""
@@ -222,7 +275,7 @@ class Deployment:
             count = (await ensure_topics(self.settings)).partitions[topic]
             return await asyncio.gather(*map(read_one, range(count)))
 
-        return [record for partition in asyncio.run(read()) for record in partition]
+        return [record for partition in run_apart(read()) for record in partition]
 
     def events(self):
         return Events(json.loads(record.value) for record in self.records("events"))

@@ -107,13 +107,25 @@ def test_the_example_desk_runs(tmp_path):
     assert len(replay(tmp_path / "desk.toml", closes(MON, **prices)).of("result")) == 3 * 2
 
 
+def test_the_example_derivatives_run(tmp_path):
+    (text,) = marked("toml", "derivatives")
+    rates = dict.fromkeys(("2Y", "5Y", "10Y", "SOFR"), 4.0)
+    prices = {"SPX": 4000.0, "VIX": 20.0, "WTI": 80.0, "GBPUSD": 1.25, **rates}
+    (tmp_path / "desk.toml").write_text(text)
+    (tmp_path / "history.csv").write_text(history(prices, days=110))
+    warnings = tailwatch("risk", "--desk", tmp_path / "desk.toml").stderr.splitlines()
+    assert all("fewer than the window" in line or "compiling" in line for line in warnings)
+
+
 @pytest.mark.parametrize(
-    "text", marked("toml", "feed") + marked("toml", "kafka"), ids=lambda text: text[:30]
+    "text",
+    marked("toml", "feed") + marked("toml", "kafka") + marked("toml", "trades"),
+    ids=lambda text: text[:30],
 )
 def test_the_example_tables_load(tmp_path, text):
     (tmp_path / "desk.toml").write_text(text + '[books.b]\nhistory = "x"\n[books.b.portfolios.p]\n')
     desk = load_desk(tmp_path / "desk.toml")
-    assert desk.feed is not None or desk.kafka.tls
+    assert desk.feed is not None or desk.kafka.tls or desk.trades
 
 
 def test_the_example_messages_are_accepted(folder):

@@ -17,7 +17,7 @@ from aiokafka import TopicPartition
 
 from monitor.cli.desk_options import open_desk
 from monitor.cli.logs import EXPECTED, log_plainly, report
-from monitor.files.options import ReadOptions
+from monitor.files.values.options import ReadOptions
 from monitor.live.recordings import recordings
 from streams.clients import reaching, reading
 from streams.errors import Refusal, StreamError

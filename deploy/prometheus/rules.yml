@@ -114,6 +114,31 @@ groups:
           summary: "{{ $labels.book }} has figures that are in doubt"
           runbook: docs/runbook.md#tailwatchbookdegraded
 
+      - alert: TailwatchBookOutOfDate
+        expr: max by (book) (tailwatch_out_of_date) == 1
+        for: 1m
+        keep_firing_for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.book }} is behind its input, so a breach may go unseen"
+          runbook: docs/runbook.md#tailwatchbookoutofdate
+
+      - alert: TailwatchFeedSilent
+        expr: max by (book) (tailwatch_silent_seconds) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.book }} has had no price for far longer than is usual"
+          runbook: docs/runbook.md#tailwatchfeedsilent
+
+      - alert: TailwatchCalendarEnding
+        expr: min by (book) (tailwatch_holidays_known_seconds) < 60 * 86400
+        keep_firing_for: 1m
+        labels: {severity: ticket}
+        annotations:
+          summary: "The calendar of {{ $labels.book }} is running out of holidays"
+          runbook: docs/runbook.md#tailwatchcalendarending
+
       - alert: TailwatchCloseMissed
         expr: max by (book) (tailwatch_close_overdue_seconds) > 300
         for: 1m

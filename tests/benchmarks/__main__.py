@@ -9,7 +9,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-SECTIONS = ("throughput", "latency", "growth", "start_up", "fits")
+SECTIONS = (
+    *("throughput", "steady", "latency", "firm"),
+    *("growth", "start_up", "fits", "repricing", "books"),
+)
 
 
 def note(what, figures):
@@ -30,6 +33,12 @@ def measured(sections, folder):
             if name == "fits":
                 broker.stop()
                 yield from importlib.import_module("tests.benchmarks.fits").rows()
+            elif name == "repricing":
+                broker.stop()
+                yield from importlib.import_module("tests.benchmarks.repricing").rows(folder)
+            elif name == "books":
+                broker.stop()
+                yield from importlib.import_module("tests.benchmarks.books").rows(folder, note)
             else:
                 yield from importlib.import_module(f"tests.benchmarks.{name}").rows(
                     broker, folder, note

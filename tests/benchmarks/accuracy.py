@@ -1,26 +1,29 @@
 """Forecast accuracy on real markets, beside GJR-t fitted to the portfolio with `arch`.
 
-    python -m tests.benchmarks.accuracy [--write] [SPEC...]
+    python -m tests.benchmarks.accuracy [--write] [--keep FOLDER] [TABLE...]
 
-Prints the tables of docs/accuracy.md, and with --write puts them there.
+Prints the tables of docs/accuracy.md, and with --write puts them there. With --keep, each model's
+forecasts of each market are saved, and are not made again.
 """
 
 import argparse
+import hashlib
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from arch import arch_model
 from scipy import special, stats
 
-from models.blas import one_thread
+from models.backtest.rolling import Plan, Walk
+from models.backtest.shortfall import acerbi_szekely, mcneil_frey
 from models.catalogue import parse_spec
-from models.contract import Day
-from models.exposures import Exposures
-from models.returns import Returns
-from models.schedule import Track, try_fit
+from models.core.exposures import Exposures
+from models.numerics.blas import one_thread
+from tests.benchmarks.markets import CLOSES, RANGES, REALIZED, STUDY, TEN_DAYS, UNSEEN, WIDE
 from tests.support import MARKET_DATA, ROOT
 
 WINDOW, REFIT = 1000, 20
@@ -34,22 +37,8 @@ SPECS = (
     "ewma",
     "historical",
 )
-MARKETS = {
-    "major FX": ("fx_ecb", "USD JPY GBP CHF SEK AUD"),
-    "emerging FX": ("fx_ecb", "TRY ZAR PLN HUF"),
-    "commodities": ("gold_oil", "GOLD WTI"),
-    "UK stocks": ("ftse100_64", "AAL.L ABF.L AV.L AZN.L BARC.L BDEV.L"),
-    "indices": ("world_indices", "SP500 FTSE DAX NIKKEI"),
-    "crypto": ("crypto", "BTCUSDT BNBUSDT ADAUSDT DOGEUSDT"),
-}
-UNSEEN = {
-    "other UK stocks": ("ftse100_64", "BP.L BT-A.L DGE.L GSK.L HSBA.L"),
-    "other indices": ("world_indices", "NASDAQ CAC SMI HSI"),
-    "other crypto": ("crypto", "SOLUSDT AVAXUSDT DOTUSDT"),
-    "Brent": ("oil", "BRENT"),
-    "rial": ("usd_irr", "USDIRR"),
-}
-STUDY = {
+BARS = ("intraday", "default")
+PUBLISHED = {
     "historical": ("historical", "8 / 1"),
     "variance-covariance": ("normal", "7 / 2"),
     "EWMA": ("ewma", "27 / 13"),
@@ -59,60 +48,96 @@ STUDY = {
 }
 
 
-def market(file, columns, start=None, end=None):
-    """The returns between the days on which every column has a price."""
-    table = pd.read_csv(MARKET_DATA / "daily" / f"{file}.csv", index_col="date")
-    closes = table[columns.split()].dropna().loc[start:end]
-    return Returns.from_closes(closes.columns, closes.to_numpy(), np.ones(closes.shape[1], bool))
-
-
 def portfolios(width):
     """Equal weights, weights of alternating sign, and the negatives of both."""
     weights = np.array([np.ones(width), (-1.0) ** np.arange(width)]) / width
     return np.vstack([weights, -weights])
 
 
-def forecasts(spec, returns, weights, first=WINDOW):
-    """VaR by portfolio, day and level, on the schedule of a live book."""
-    model = parse_spec(spec)
+def forecasts(spec, returns, weights, first=WINDOW, horizon=1):
+    """VaR and ES, each by portfolio, period and level, on the schedule of a live book."""
     held = [Exposures.linear(row, returns.logs) for row in weights]
-    track, found = Track(model.fit(returns.rows(first - WINDOW, first))), []
-    for t in range(first, len(returns)):
-        forecast = track.fitted.forecast()
-        found.append([[risk.var for risk in forecast.risk(each, LEVELS)] for each in held])
-        due = track.refit_due(REFIT) and try_fit(model, returns.rows(t - WINDOW, t))
-        track = track.close(Day(returns.values[t]), None if isinstance(due, str | bool) else due)
-    return np.array(found).transpose(1, 0, 2)
+    walk = Walk(parse_spec(spec), returns, Plan(first, len(returns), WINDOW, REFIT, horizon))
+
+    def figures(forecast):
+        return [[(risk.var, risk.es) for risk in forecast.risk(each, LEVELS)] for each in held]
+
+    return np.array([walk.ask(figures) for _ in walk], dtype=float).transpose(3, 1, 0, 2)
 
 
-def baseline(returns, weights):
-    """The same from `arch`. A portfolio's negative has the mirror image of its fit."""
-    found = np.empty((len(weights), len(returns) - WINDOW, len(LEVELS)))
-    half = len(weights) // 2
-    for k, pnl in enumerate(100 * weights[:half] @ np.expm1(returns.values).T):
+def baseline(returns, weights, horizon):
+    """The same from `arch`. A portfolio's negative has the mirror image of its fit.
+
+    Past one day its forecast is simulated. As with our models, a fit that fails is not adopted.
+    """
+    found, half = [], len(weights) // 2
+    for pnl in 100 * weights[:half] @ np.expm1(returns.values).T:
+        params, sides = None, []
         for t in range(WINDOW, len(returns), REFIT):
             model = arch_model(pnl[t - WINDOW : t + REFIT], o=1, dist="t", rescale=False)
             with warnings.catch_warnings(action="ignore"):
                 fit = model.fit(last_obs=WINDOW, disp="off", show_warning=False)
-            sigma = np.sqrt(fit.forecast(start=WINDOW - 1).variance.to_numpy()[:-1])
-            spread = sigma * model.distribution.ppf(LEVELS, fit.params[["nu"]])
-            days = slice(t - WINDOW, t - WINDOW + REFIT)
-            found[k, days], found[k + half, days] = spread - fit.params.mu, spread + fit.params.mu
-    return found / 100
+            # Its optimizer sometimes reports success far from the optimum.
+            if params is None or abs(fit.params.mu) < pnl[t - WINDOW : t].std():
+                params = fit.params
+            else:
+                print("a fit of the baseline has failed", file=sys.stderr)
+            sides.append((_one_day if horizon == 1 else _simulated)(model, params, horizon))
+        found.append(np.concatenate(sides, axis=2)[:, :, : (len(returns) - WINDOW) // horizon])
+    return np.stack(found, axis=2).reshape(2, len(weights), -1, len(LEVELS)) / 100
 
 
-def run(job):
-    spec, source = job
-    returns = market(*source)
+def _one_day(model, params, horizon):
+    """Measure × side × day × level."""
+    sigma = np.sqrt(model.forecast(params, start=WINDOW - 1).variance.to_numpy()[:-1])
+    nu = params.nu
+    x = stats.t.ppf(LEVELS, nu)
+    tails = np.array([x, stats.t.pdf(x, nu) / (1 - LEVELS) * (nu + x * x) / (nu - 1)])
+    spread = sigma * tails[:, None] * np.sqrt(1 - 2 / nu)
+    return np.stack([spread - params.mu, spread + params.mu], axis=1)
+
+
+def _simulated(model, params, horizon):
+    rng, found = np.random.default_rng(0), []
+    for h in model.forecast(params, start=WINDOW - 1).variance.to_numpy()[:-1:horizon, 0]:
+        total = horizon * params.mu
+        for z in rng.standard_t(params.nu, (horizon, 20_000)) * np.sqrt(1 - 2 / params.nu):
+            e = np.sqrt(h) * z
+            news = (params["alpha[1]"] + params["gamma[1]"] * (e < 0)) * e * e
+            total, h = total + e, params.omega + news + params["beta[1]"] * h
+        losses = np.sort([-total, total])
+        beyond = [losses[:, round(level * losses.shape[1]) :] for level in LEVELS]
+        found.append([[each[:, 0] for each in beyond], [each.mean(axis=1) for each in beyond]])
+    return np.array(found).transpose(1, 3, 0, 2)
+
+
+def run(keep, job):
+    """P&L by portfolio and period, and VaR and ES."""
+    spec, market = job
+    file = keep and keep / f"{hashlib.sha256(repr(job).encode()).hexdigest()[:16]}.npz"
+    if file and file.exists():
+        return tuple(np.load(file).values())
+    returns, days = market.returns(), market.horizon
     weights = portfolios(len(returns.symbols))
     with one_thread():
-        var = baseline(returns, weights) if spec == BASELINE else forecasts(spec, returns, weights)
-    print(f"{spec} on {source[1]}", file=sys.stderr)
-    return (weights @ np.expm1(returns.values[WINDOW:]).T)[..., None], var
+        if spec == BASELINE:
+            var, es = baseline(returns, weights, days)
+        else:
+            var, es = forecasts(spec, returns, weights, horizon=days)
+    periods = returns.values[WINDOW:][: var.shape[1] * days].reshape(-1, days, weights.shape[1])
+    found = (weights @ np.expm1(periods.sum(axis=1)).T)[..., None], var, es
+    if file:
+        np.savez(file, *found)
+    print(f"{spec} on {' '.join(map(str, market))}", file=sys.stderr)
+    return found
 
 
 def quantile_loss(pnl, var):
     return ((1 - LEVELS - (pnl < -var)) * (pnl + var)).mean(axis=1)
+
+
+def fz0_loss(pnl, var, es):
+    return ((np.maximum(-pnl - var, 0) / (1 - LEVELS) + var) / es + np.log(es)).mean(axis=1)
 
 
 def passes(hits):
@@ -137,7 +162,7 @@ def table(results, specs, markets, since):
         ratios, passed, hits, expected = [], [], np.zeros(2), 0
         for source in markets.values():
             days = slice(int(since * results[spec, source][1].shape[1]), None)
-            pnl, var = (array[:, days] for array in results[spec, source])
+            pnl, var, _ = (array[:, days] for array in results[spec, source])
             theirs = quantile_loss(pnl, results[BASELINE, source][1][:, days])
             ratios.append(stats.gmean(quantile_loss(pnl, var) / theirs, axis=None))
             passed.append(passes(pnl < -var).mean())
@@ -151,14 +176,34 @@ def table(results, specs, markets, since):
     return markdown(rows)
 
 
+def shortfall_table(results, groups):
+    """FZ0 is a log loss, so it is given as the exponential of its excess over the baseline's."""
+    rows = [["markets", "model", "FZ0", "pass", "loss ÷ ES"]]
+    for group, markets in groups.items():
+        for spec in (*BARS, BASELINE):
+            excess, passed, beyond = [], [], []
+            for market in markets.values():
+                pnl, var, es = results[spec, market]
+                excess.append(fz0_loss(pnl, var, es) - fz0_loss(*results[BASELINE, market]))
+                for k, j in np.ndindex(len(pnl), len(LEVELS)):
+                    case = pnl[k, :, 0], var[k, :, j], es[k, :, j]
+                    tests = mcneil_frey(*case), acerbi_szekely(*case, LEVELS[j])
+                    passed.append(all((test.p_value or 0) >= 0.05 for test in tests))
+                beyond.append((-pnl / es)[pnl < -var])
+            figures = np.exp(np.mean(excess)), np.mean(passed), np.concatenate(beyond).mean()
+            shown = map(format, figures, (".3f", ".0%", ".2f"))
+            rows.append([group, spec if spec == BASELINE else f"`{spec}`", *shown])
+    return markdown(rows)
+
+
 def study():
     """Fallahpour and Ahmadi's comparison: exceedances at 95% and 99% on the last 437 days."""
-    returns = market("gold_oil", "GOLD BRENT", "2007-01-02", "2012-10-23")
+    returns = STUDY.returns("2012-10-23")
     weights, first = np.array([[0.5, 0.5]]), len(returns) - 437
     pnl = np.expm1(returns.values[first:]) @ weights.T
     rows = [["model", "spec", "published", "ours"]]
-    for name, (spec, published) in STUDY.items():
-        counts = (pnl < -forecasts(spec, returns, weights, first)[0]).sum(axis=0)
+    for name, (spec, published) in PUBLISHED.items():
+        counts = (pnl < -forecasts(spec, returns, weights, first)[0, 0]).sum(axis=0)
         rows.append([name, f"`{spec}`", published, f"{counts[0]} / {counts[2]}"])
     return markdown(rows)
 
@@ -168,24 +213,40 @@ def markdown(rows):
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
+TABLES = {
+    "ranges": (BARS, RANGES, 0),
+    "ranges, second half": (BARS, RANGES, 0.5),
+    "realized": (BARS, REALIZED, 0),
+    "realized, second half": (BARS, REALIZED, 0.5),
+    "whole": (SPECS, CLOSES, 0),
+    "wide": (BARS, WIDE, 0),
+    "ten days": (BARS, TEN_DAYS, 0),
+    "second half": (SPECS, CLOSES, 0.5),
+    "unseen": (SPECS, UNSEEN, 0),
+}
+SHORTFALL = {"ranges": RANGES, "realized variance": REALIZED}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("specs", nargs="*", default=SPECS)
+    parser.add_argument("tables", nargs="*", default=[*TABLES, "shortfall", "study"])
     parser.add_argument("--write", action="store_true")
+    parser.add_argument("--keep", type=Path)
     parser.add_argument("--jobs", type=int)
     arguments = parser.parse_args()
     if not MARKET_DATA.is_dir():
         sys.exit("the real market files are absent: set TAILWATCH_MARKET_DATA to their folder")
-    specs = arguments.specs
-    jobs = [(spec, at) for spec in (*specs, BASELINE) for at in (MARKETS | UNSEEN).values()]
+    wanted = [TABLES[name][:2] for name in arguments.tables if name in TABLES]
+    wanted += [(BARS, markets) for markets in SHORTFALL.values() if "shortfall" in arguments.tables]
+    pairs = (
+        (s, m) for specs, markets in wanted for m in markets.values() for s in (*specs, BASELINE)
+    )
+    jobs = list(dict.fromkeys(pairs))
     with ProcessPoolExecutor(arguments.jobs) as pool:
-        results = dict(zip(jobs, pool.map(run, jobs), strict=True))
-    tables = {
-        "whole": table(results, specs, MARKETS, 0),
-        "second half": table(results, specs, MARKETS, 0.5),
-        "unseen": table(results, specs, UNSEEN, 0),
-        "study": study(),
-    }
+        results = dict(zip(jobs, pool.map(partial(run, arguments.keep), jobs), strict=True))
+    makers = {name: partial(table, results, *settings) for name, settings in TABLES.items()}
+    makers |= {"shortfall": partial(shortfall_table, results, SHORTFALL), "study": study}
+    tables = {name: makers[name]() for name in arguments.tables}
     page = ROOT / "docs" / "accuracy.md"
     for name, text in tables.items():
         print(f"{name}\n\n{text}")

@@ -19,15 +19,15 @@ from arch import arch_model
 from arch.data import sp500
 from scipy import stats
 
-from models.blas import one_thread
+from models.backtest.rolling import Plan, Walk
 from models.catalogue import parse_spec
 from models.contract import Day
-from models.exposures import Exposures
-from models.schedule import Track
-from models.volatility.fit import forget_fits
+from models.core.exposures import Exposures
+from models.numerics.blas import one_thread
+from models.volatility.fit import SHARED_FITS
 from tests.benchmarks.ratios import cpu_seconds, ratio, spread
 from tests.models.peers import gain_over_margin, gain_over_recursion
-from tests.models.simulated import market, named
+from tests.models.simulated import dcc, even_correlation, gjr, market, named
 from tests.support import TAILWATCH
 
 ARCH_LOOP = """
@@ -49,7 +49,7 @@ def cold_fit(spec, returns):
     model = parse_spec(spec)
 
     def fit():
-        forget_fits()
+        SHARED_FITS.clear()
         return model.fit(returns)
 
     fit()
@@ -82,11 +82,16 @@ def garch_rows():
 
 
 def dcc_rows():
-    for work, width, asymmetric, method, target in (
-        ("asymmetric DCC on GJR-t, 20 instruments, full likelihood", 20, True, "full", 2),
-        ("composite DCC, 500 instruments", 500, False, "cl", 1.5),
+    # In the wide `market` no response to news is found, which spares both sides some work.
+    moving = gjr(dcc(np.random.default_rng(0), 1000, even_correlation(100, 0.5), 0.01, 0.97, nu=7))
+    for work, y, asymmetric, method, target in (
+        ("asymmetric DCC on GJR-t, 20 instruments, full", market(1000, 20), True, "full", 2),
+        ("full DCC, 100 instruments, one drifting factor", market(1000, 100), False, "full", 2),
+        ("full DCC, 100 instruments, from a DCC", moving, False, "full", 2),
+        ("the same, asymmetric", moving, True, "full", 2),
+        ("composite DCC, 500 instruments", market(1000, 500), False, "cl", 1.5),
     ):
-        y, options = market(1000, width), {"asymmetric": asymmetric, "method": method}
+        options = {"asymmetric": asymmetric, "method": method}
         estimator = "full" if method == "full" else "composite"
         spec = f"dcc:vol=gjr,dist=t,asymmetric={asymmetric},estimator={estimator}"
 
@@ -96,7 +101,7 @@ def dcc_rows():
 
         theirs = peer()
         reaches(gain_over_recursion(spec, named(y), theirs.a, theirs.g or 0, theirs.b), work)
-        yield work, "multigarch", target, *ratio(peer, cold_fit(spec, named(y)))
+        yield work, "multigarch", target, *ratio(peer, cold_fit(spec, named(y)), 3)
 
 
 def copula_rows():
@@ -149,7 +154,7 @@ def rolling_rows():
         ours()
         theirs = cpu_seconds(command(sys.executable, "-c", ARCH_LOOP, file))
         ratios = spread([theirs / cpu_seconds(ours) for _ in range(3)])
-    yield "rolling GJR-t backtest, 4,000 days, refit daily, whole command", "arch", 15, *ratios
+    yield "rolling GJR-t backtest, 4,000 days, refit daily, whole command", "arch", 25, *ratios
 
 
 def growth_rows():
@@ -168,12 +173,10 @@ def growth_rows():
         exposures = Exposures.linear(np.ones(3), returns.logs)
 
         def roll():
-            forget_fits()
-            track = Track(model.fit(returns.rows(0, 1000)))
-            for t in range(1000, len(returns)):
-                track.fitted.forecast().risk(exposures, (0.99,))
-                refit = model.fit(returns.rows(t - 1000, t)) if track.refit_due(20) else None
-                track = track.close(Day(returns.values[t]), refit)
+            SHARED_FITS.clear()
+            walk = Walk(model, returns, Plan(1000, len(returns), 1000, 20))
+            for _ in walk:
+                walk.ask(lambda forecast: forecast.risk(exposures, (0.99,)))
 
         return roll
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from monitor.desk.history import set_up
 from monitor.engine.book import Book
-from monitor.engine.status import book_status
-from monitor.engine.view import View
+from monitor.engine.measure.view import View
+from monitor.engine.queries.status import book_status
 from streams.frames import Frame, Part
 from streams.tick_source import TickSource
 from tests.benchmarks.stream_desk import (
@@ -44,15 +44,15 @@ class _Record:
 
 def _close(book, offset, rng):
     """Take a day's closing prices and close it."""
-    state = book.state
-    prices = state.today.market.price * (1 + 0.01 * rng.standard_normal(len(state.valuer.symbols)))
+    market = book.state.market
+    prices = market.prices.price * (1 + 0.01 * rng.standard_normal(len(market.valuer.symbols)))
     quotes = [
-        (s, state.close, p, offset)
-        for s, p in zip(state.valuer.symbols, prices.tolist(), strict=True)
+        (s, market.close, p, offset)
+        for s, p in zip(market.valuer.symbols, prices.tolist(), strict=True)
     ]
     parts = [
-        Part("ticks/0", offset + 1, state.close, state.close, quotes),
-        Part("positions/0", 0, state.close, state.close),
+        Part("ticks/0", offset + 1, market.close, market.close, quotes),
+        Part("positions/0", 0, market.close, market.close),
     ]
     book.apply(Frame(1, 1, 1, parts))
     book.proceed()
@@ -67,9 +67,9 @@ def _tick_costs(folder, age, **size):
     book, rng = Book(setup.books["b0"], seeding=False), np.random.default_rng(1)
     for day in range(age):
         _close(book, day, rng)
-    source, start = TickSource("ticks/0", setup.routes), book.state.close - 7 * 3600
+    source, start = TickSource("ticks/0", setup.routes), book.state.market.close - 7 * 3600
     source.advance(start)
-    book.state.today.market.previous[:] = book.state.today.market.price[:] = 100
+    book.state.market.prices.previous[:] = book.state.market.prices.price[:] = 100
     stream = enumerate(ticks(POLL * (1 + RUNS * POLLS), 20, 100_000, start), age)
     while poll := [_Record(offset, value) for offset, (_, value) in islice(stream, POLL)]:
         began = time.process_time()
@@ -178,10 +178,10 @@ def _large_book(broker, folder, note):
 def _costs_after_a_move(setup, work):
     """CPU seconds of some work on a book whose prices have all just moved."""
     book, costs = Book(setup.books["b0"], seeding=False), []
-    state = book.state
+    market = book.state.market
     for run in range(RUNS):
-        prices = dict.fromkeys(state.valuer.symbols, (OPEN + run, 101.0 + run))
-        state.today.market.update(prices, state.valuer.index)
+        prices = dict.fromkeys(market.valuer.symbols, (OPEN + run, 101.0 + run))
+        market.prices.update(prices, market.valuer.index)
         began = time.process_time()
         work(book)
         costs.append(time.process_time() - began)
@@ -189,9 +189,9 @@ def _costs_after_a_move(setup, work):
 
 
 def _refresh(book):
-    view = View.now(book.state)
-    for quantities in book.state.positions.current:
-        view.risks("default", quantities, book.state.config.levels)
+    view = View.now(book.state.models)
+    for quantities in book.state.portfolios.positions.current:
+        view.risks("default", quantities, book.state.market.config.levels)
 
 
 def _scrape(book):

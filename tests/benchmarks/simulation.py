@@ -10,7 +10,6 @@ from unittest.mock import patch
 
 import numpy as np
 
-from models import draws
 from models.copulas.clayton import Clayton
 from models.copulas.elliptical import EllipticalCopula
 from models.copulas.frank import Frank
@@ -18,12 +17,13 @@ from models.copulas.gumbel import Gumbel
 from models.copulas.margins import Margins
 from models.copulas.model import CopulaState
 from models.copulas.sjc import JoeClayton
+from models.core.exposures import Exposures
 from models.covariance.correlation import Correlation, Rule
 from models.covariance.dcc import DccState
-from models.exposures import Exposures
 from models.joint.factors import Factors
 from models.joint.fitted import JointFit
 from models.joint.normals import correlation_of
+from models.numerics import draws
 from models.tails.gpd import GpdTail
 from models.tails.semiparametric import SemiParametric
 from models.volatility.laws import StudentT

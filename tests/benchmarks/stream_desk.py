@@ -3,6 +3,7 @@
 import asyncio
 import os
 import statistics
+import time
 from datetime import datetime
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from streams.topics import ensure_topics
 from tests.desks import LAST, MON, weekdays
 
 OPEN = datetime.fromisoformat(f"{MON}T09:00:00Z").timestamp()
-PARTITIONS = 4
+PARTITIONS, RATE, BEAT = 4, 5000, 0.01
 
 
 def row(work, beside, target, ratios):
@@ -24,7 +25,7 @@ def symbols(count):
     return [f"S{number:03}" for number in range(count)]
 
 
-def write_history(path, instruments, days):
+def write_history(path, instruments, days, dates=None):
     """Closes that end at 100, with a common factor, clustered volatility and heavy tails."""
     rng = np.random.default_rng(3)
     shocks = 0.6 * rng.standard_t(6, (days, 1)) + 0.6 * rng.standard_t(6, (days, instruments))
@@ -33,7 +34,7 @@ def write_history(path, instruments, days):
         moves[day] = np.sqrt(variance) * shock
         variance = 3e-6 + 0.07 * moves[day] ** 2 + 0.89 * variance
     closes = 100 * np.exp(np.cumsum(moves, axis=0) - moves.sum(axis=0))
-    rows = zip(weekdays(days, LAST, -1)[::-1], closes.round(4).tolist(), strict=True)
+    rows = zip(dates or weekdays(days, LAST, -1)[::-1], closes.round(4).tolist(), strict=True)
     lines = [
         ",".join(["date", *symbols(instruments)]),
         *(",".join(map(str, [d, *r])) for d, r in rows),
@@ -74,7 +75,7 @@ def write_desk(
     return folder / "desk.toml"
 
 
-def ticks(count, instruments=100, rate=5000, start=OPEN):
+def ticks(count, instruments=100, rate=RATE, start=OPEN):
     """Each one's instrument number and JSON. Prices wander by 1% a day, and times are RFC 3339."""
     rng, names = np.random.default_rng(5), symbols(instruments)
     prices = np.full(instruments, 100.0)
@@ -87,6 +88,18 @@ def ticks(count, instruments=100, rate=5000, start=OPEN):
                 number,
                 f'{{"symbol":"{names[number]}","time":"{moment}Z","price":{price:.4f}}}'.encode(),
             )
+
+
+async def paced_ticks(producer, settings, seconds, start):
+    """Send ticks at the usual rate, and yield the number of each beat once its ticks are sent."""
+    stream, began = iter(list(ticks(RATE * seconds, start=start))), time.perf_counter()
+    topic = settings.topic("ticks")
+    for beat in range(round(seconds / BEAT)):
+        await asyncio.sleep(began + beat * BEAT - time.perf_counter())
+        for _ in range(round(RATE * BEAT)):
+            number, value = next(stream)
+            await producer.send(topic, value, b"S%03d" % number, number % PARTITIONS)
+        yield beat
 
 
 def load(settings, messages, before_release=lambda: None):
@@ -141,3 +154,12 @@ def children(pid):
     return [
         int(c) for p in Path(f"/proc/{pid}/task").glob("*/children") for c in p.read_text().split()
     ]
+
+
+def settle(pid):
+    """Wait until a worker is all but idle: a new book backtests itself on its history first."""
+    while True:
+        before = cpu_seconds(pid)
+        time.sleep(2)
+        if cpu_seconds(pid) - before < 0.6:
+            return

@@ -5,11 +5,21 @@ import subprocess
 import sys
 import time
 
-from tests.benchmarks.stream_desk import OPEN, cpu_seconds, load, memory_mib, row, ticks, write_desk
+from tests.benchmarks.stream_desk import (
+    OPEN,
+    RATE,
+    cpu_seconds,
+    load,
+    memory_mib,
+    row,
+    settle,
+    ticks,
+    write_desk,
+)
 from tests.kafka import Deployment, eventually
 from tests.support import ROOT
 
-TICKS, RUNS, RATE = 2_000_000, 3, 5000
+TICKS, RUNS = 2_000_000, 3
 MANY_BOOKS = 100
 
 
@@ -57,6 +67,7 @@ def rows(broker, folder, note):
     deployment = Deployment(broker.port)
     try:
         worker = deployment.start(write_desk(folder / "one", deployment.toml)).ready()
+        settle(worker.process.pid)
         rates = []
         for run in range(RUNS):
             (spent,), seen = drain(deployment, [worker], TICKS, run)
@@ -74,10 +85,10 @@ def rows(broker, folder, note):
         yield row(
             work,
             "a plain Faust agent that only counts",
-            25,
+            50,
             [ours / faust for ours, faust, _ in rates],
         )
-        yield row(work, "bare aiokafka with msgspec", 0.5, [ours / bare for ours, _, bare in rates])
+        yield row(work, "bare aiokafka with msgspec", 1, [ours / bare for ours, _, bare in rates])
         # A backlog that arrives in an instant is any multiple of the rate that a worker can take.
         _, seen = drain(deployment, [worker], 4 * TICKS, RUNS)
         note(

@@ -317,6 +317,48 @@ tests:
               summary: b has figures that are in doubt
               runbook: docs/runbook.md#tailwatchbookdegraded
 
+  - name: a book that is behind for a moment, and then for good
+    interval: 1m
+    input_series:
+      - {series: 'tailwatch_out_of_date{book="b"}', values: 0 1 0 1x5}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: TailwatchBookOutOfDate}
+      - eval_time: 4m
+        alertname: TailwatchBookOutOfDate
+        exp_alerts:
+          - exp_labels: {book: b, severity: page}
+            exp_annotations:
+              summary: b is behind its input, so a breach may go unseen
+              runbook: docs/runbook.md#tailwatchbookoutofdate
+
+  - name: a silent feed
+    interval: 1m
+    input_series:
+      - {series: 'tailwatch_silent_seconds{book="b"}', values: 0 30 0 30+60x5}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: TailwatchFeedSilent}
+      - eval_time: 4m
+        alertname: TailwatchFeedSilent
+        exp_alerts:
+          - exp_labels: {book: b, severity: warning}
+            exp_annotations:
+              summary: b has had no price for far longer than is usual
+              runbook: docs/runbook.md#tailwatchfeedsilent
+
+  - name: a calendar with 61 days left, and then 59
+    interval: 1m
+    input_series:
+      - {series: 'tailwatch_holidays_known_seconds{book="b"}', values: 5270400 5097600}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: TailwatchCalendarEnding}
+      - eval_time: 1m
+        alertname: TailwatchCalendarEnding
+        exp_alerts:
+          - exp_labels: {book: b, severity: ticket}
+            exp_annotations:
+              summary: The calendar of b is running out of holidays
+              runbook: docs/runbook.md#tailwatchcalendarending
+
   - name: a missed close
     interval: 1m
     input_series:

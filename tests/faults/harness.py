@@ -14,7 +14,7 @@ from pathlib import Path
 from aiokafka.partitioner import murmur2
 
 from monitor.desk.history import set_up
-from monitor.files.options import ReadOptions
+from monitor.files.values.options import ReadOptions
 from monitor.live.recordings import recordings
 from streams.feeding import send_all
 from streams.instructions import Watermark
@@ -200,10 +200,11 @@ class Harness:
         eventually(lambda: self._reporters() == dict.fromkeys(BOOKS, 1), why=self._logs)
         for name, book in replayed.books.items():
             status = eventually(
-                lambda name=name: [s for w in self._workers if (s := w.status(name))]
+                lambda name=name: [s for w in self._workers if (s := w.own().get(name))]
             )[0]
             assert (
-                status["portfolios"]["p"]["positions"] == book.state.ledger.portfolios["p"].current
+                status["portfolios"]["p"]["positions"]
+                == book.state.portfolios.ledger.portfolios["p"].current
             )
         # A breach that lasts until a close must be announced, whenever within the day.
         opened = {

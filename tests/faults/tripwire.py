@@ -15,7 +15,7 @@ STEPS = {
     "inside a checkpoint": ("aiokafka:AIOKafkaProducer.commit_transaction", "before"),
     "between checkpoint and commit": ("aiokafka:AIOKafkaProducer.commit_transaction", "after"),
     "after the commit": ("aiokafka:AIOKafkaConsumer.commit", "after"),
-    "during a close": ("monitor.engine.lineup:Lineup.stepped", "after"),
+    "during a close": ("models.schedule:Lineup.stepped", "after"),
     "during a refit": ("monitor.live.refits:RefitProcess._submit", "after"),
 }
 

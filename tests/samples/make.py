@@ -3,6 +3,7 @@
 Run it once for each new format version. A sample is never changed or made again.
 """
 
+import asyncio
 import json
 import shutil
 import sys
@@ -11,12 +12,38 @@ from pathlib import Path
 
 import msgspec
 
-from tests.desks import MON, TUE, WED, closes, message, tick, trade, write_desk, write_lines
+from monitor.desk.history import set_up
+from monitor.engine.book import Book
+from monitor.live.editions import operator
+from streams.topics import ensure_topics
+from tests.desks import (
+    MON,
+    TUE,
+    WED,
+    Run,
+    closes,
+    message,
+    status_of,
+    tick,
+    trade,
+    write_desk,
+    write_lines,
+)
 from tests.kafka import Broker, Deployment
+from tests.monitor.derivatives import markets
 from tests.support import tailwatch
 
 SAMPLES = Path(__file__).parent
-TOPICS = ("ticks", "positions", "frames", "checkpoints", "source-checkpoints", "archive")
+TOPICS = (
+    "ticks",
+    "positions",
+    "frames",
+    "checkpoints",
+    "source-checkpoints",
+    "archive",
+    "desk",
+    "diary",
+)
 
 # Every kind of message. It ends in mid-day, with an incident open and a jump unconfirmed.
 MESSAGES = [
@@ -68,9 +95,47 @@ def make(folder, scratch, deployment):
     assert worker.stop() == 0 and not deployment.rejected()
     tailwatch("state", "export", live, "b", folder / "backup")
     topics = {topic: _compacted(deployment.records(topic), topic) for topic in TOPICS}
-    (folder / "topics").write_bytes(msgspec.msgpack.encode(topics))
+    who = operator().encode()  # A revision records who made it. The length must stay.
+    (folder / "topics").write_bytes(msgspec.msgpack.encode(topics).replace(who, b"x" * len(who)))
+    logs = asyncio.run(ensure_topics(deployment.settings)).logs
+    ids = {topic: logs[topic].id for topic in ("ticks", "positions", "frames")}
+    (folder / "ids.json").write_text(json.dumps(ids) + "\n")
     forecasts = deployment.events().of("forecast", day=WED)
     (folder / "var.json").write_text(json.dumps({f["model"]: f["var"] for f in forecasts}) + "\n")
+
+
+def make_firm(folder):
+    """The states of a book of derivatives that keeps bars and of its total, in mid-day."""
+    terms = {
+        "PUT": markets.PUT,
+        "B": 'kind = "bond", curve = "UST", coupon = "4%", maturity = 2030-03-05',
+        "S": 'kind = "swap", curve = "UST", fixed = "4%", start = 2024-01-15, '
+        'maturity = 2027-01-15, fixings = "ON"',
+        "F": 'kind = "fx_forward", pair = "GBP/USD", strike = 1.2, expiry = "3m", '
+        'rates = { GBP = "5%", USD = "UST" }',
+        "SPX": 'max_jump = 9, tags = { class = "equities" }',
+    }
+    held, total = {"PUT": 10, "B": 1e6, "S": -1e6, "F": 1e5}, '[totals.firm]\nmembers = ["b"]'
+    desk = markets.desk(folder, terms, held, top=total, window=120, challengers=["intraday"])
+    sent = [
+        message(MON, "08:00", symbol="SPX", ratio=2),
+        *markets.flat_close(MON, SPX=1990, PUT=33),
+    ]
+    sent += [trade("t", TUE, "10:00", "PUT", -4, 35), tick("SPX", TUE, "11:00", 1980)]
+    books = {name: Book(each, seeding=False) for name, each in set_up(desk).watched.items()}
+    Run(desk, [messages := write_lines(folder / "sent.jsonl", sent)], close=False, books=books)
+    messages.unlink()
+    (folder / "states").write_bytes(msgspec.msgpack.encode({n: b.save() for n, b in books.items()}))
+    (folder / "figures.json").write_text(json.dumps(figures(books), indent=1) + "\n")
+
+
+def figures(books):
+    found = {}
+    for name, book in books.items():
+        (portfolio,) = status_of(book)["portfolios"].values()
+        official = {r["model"]: r["var"] for r in portfolio["risk"] if r["basis"] == "official"}
+        found[name] = portfolio["positions"] | portfolio["pnl"] | official
+    return found
 
 
 def _compacted(records, topic):
@@ -88,6 +153,7 @@ if __name__ == "__main__":
         try:
             broker.start()
             make(target, Path(name), deployed)
+            make_firm(target / "firm")
         finally:
             deployed.close()
             broker.stop()

@@ -3,6 +3,7 @@
 import asyncio
 import csv
 import json
+from hashlib import sha256
 
 import msgspec
 import pytest
@@ -10,12 +11,11 @@ from pytest import approx
 
 from monitor.desk.history import set_up
 from monitor.engine.book import Book
-from monitor.engine.status import book_status
 from monitor.live.backups import read_backup
 from streams import clients
 from streams.topics import ensure_topics
-from tests.desks import MON, THU, TUE, WED, closes, tick, trade, write_lines
-from tests.samples.make import SAMPLES, TOPICS, desk_on
+from tests.desks import MON, THU, TUE, WED, closes, status_of, tick, trade, write_lines
+from tests.samples.make import SAMPLES, TOPICS, desk_on, figures
 from tests.support import tailwatch
 
 pytestmark = pytest.mark.parametrize(
@@ -29,22 +29,39 @@ WEDNESDAY_ACTUAL = WEDNESDAY_PNL + 30 * (98.5 - 99)
 
 
 def refill(deployment, sample, names=TOPICS):
-    """Put each record back at its old offset, which a manifest may name. Tombstones fill gaps."""
+    """Put each record back at its old offset, which a manifest may name. Tombstones fill gaps.
+
+    Kafka chooses a topic's id, so the stored ids give way to the new, and digests follow.
+    """
+    swaps = {}
+
+    def moved(value):
+        new = value
+        for before, after in swaps.items():
+            new = new.replace(before, after)
+        if new != value:
+            swaps[sha256(value).digest()[:16]] = sha256(new).digest()[:16]
+        return new
 
     async def write(settings, topics):
-        await ensure_topics(settings)
+        logs = (await ensure_topics(settings)).logs
+        for file in sample.glob("ids.json"):
+            ids = json.loads(file.read_text())
+            swaps.update({old.encode(): logs[topic].id.encode() for topic, old in ids.items()})
         async with clients.running(clients.new_producer(settings)) as producer:
             for topic, records in topics.items():
                 name, ends = settings.topic(topic), {}
                 for partition, offset, key, value in records:
                     for _ in range(ends.get(partition, 0), offset):
                         await producer.send(name, None, b"gap", partition)
-                    sent = await producer.send_and_wait(name, value, key, partition)
+                    sent = await producer.send_and_wait(
+                        name, value and moved(value), key, partition
+                    )
                     assert sent.offset == offset
                     ends[partition] = offset + 1
 
     topics = msgspec.msgpack.decode((sample / "topics").read_bytes())
-    asyncio.run(write(deployment.settings, {name: topics[name] for name in names}))
+    asyncio.run(write(deployment.settings, {name: topics.get(name, []) for name in names}))
 
 
 def finish_wednesday(deployment, desk):
@@ -98,11 +115,20 @@ def test_a_book_without_a_checkpoint_reads_the_frames(sample, deployment, tmp_pa
 
 def test_a_backup_opens(sample):
     parts = read_backup(sample / "backup").checkpoint.parts
-    portfolio = book_status(Book(set_up(sample / "desk.toml").books["b"], parts))["portfolios"]["p"]
+    portfolio = status_of(Book(set_up(sample / "desk.toml").books["b"], parts))["portfolios"]["p"]
     assert portfolio["positions"] == {"A": 150, "B": -60}
     assert portfolio["pnl"]["hypothetical"] == approx(120 * (98 - 99) - 60 * (26 - 25.5))
     official = {r["model"]: r["var"] for r in portfolio["risk"] if r["basis"] == "official"}
     assert official == published(sample)
+
+
+def test_a_firms_states_open(sample):
+    assert (sample / "firm").is_dir() == (sample.name != "v1")
+    for folder in sample.glob("firm"):
+        setups, states = set_up(folder / "desk.toml").watched, (folder / "states").read_bytes()
+        books = {n: Book(setups[n], parts) for n, parts in msgspec.msgpack.decode(states).items()}
+        for name, expected in json.loads((folder / "figures.json").read_text()).items():
+            assert figures(books)[name] == approx(expected)
 
 
 def test_an_archive_file_is_read(sample):
