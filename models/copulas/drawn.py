@@ -12,12 +12,14 @@ from models.core.repricing import Scenarios, factor_slopes
 from models.core.returns import Floats
 from models.joint.importance import Parts
 from models.joint.state import Placement
-from models.joint.tiles import DEPTH
+from models.joint.tiles import DEPTH, TILE, in_lanes
 from models.numerics import lanes
 from models.numerics.compiled import in_place
-from models.numerics.lanes import LANES, get, put, where_less
+from models.numerics.lanes import LANES, fused, get, put, where_less
 
 _SMALL = 0.25
+_AHEAD, _SHIFT, _KNEE, _ROOM = range(DEPTH, 5 * DEPTH, DEPTH)
+"""Where the kernel keeps a tile's figures, after those of the factor in hand."""
 
 
 class Drawn(Scenarios):
@@ -33,16 +35,21 @@ class Drawn(Scenarios):
         self._parts, self._factors = parts, (table, rows, placement.centre, placement.stretch)
 
     @cached_property
-    def moves(self) -> Floats:
+    def _tiles(self) -> Floats:
+        """The moves: tile × factor × draw."""
         self._draw(np.zeros(len(self.logs)), keep=True)
-        return self.moves
+        return self._tiles
+
+    @cached_property
+    def moves(self) -> Floats:
+        return self._by_draw(self._tiles)
 
     @cached_property
     def returns(self) -> Floats:  # type: ignore[override]
         return self.columns(slice(None))
 
     def columns(self, which: np.ndarray | slice) -> Floats:
-        moves, logs = self.moves[:, which], self.logs[which]
+        moves, logs = self._by_draw(self._tiles[:, which]), self.logs[which]
         return np.where(logs, np.log1p(np.where(logs, np.maximum(moves, 1e-16 - 1), 0.0)), moves)
 
     def pnl(self, exposures: Exposures, *, keep: bool = False) -> Floats:
@@ -50,14 +57,27 @@ class Drawn(Scenarios):
             return super().pnl(exposures)
         return self._draw(factor_slopes(exposures), keep=keep)
 
+    def combined(self, amounts: Floats) -> Floats:
+        return self._by_draw(amounts.T @ self._tiles)
+
+    def mean_moves(self, weights: Floats) -> Floats:
+        by_tile = in_lanes(weights).reshape(len(weights), -1, TILE).transpose(1, 2, 0)
+        return (self._tiles @ by_tile).sum(axis=0).T
+
+    def _by_draw(self, tiles: Floats) -> Floats:
+        return tiles.swapaxes(0, -2).reshape(*tiles.shape[1:-1], len(tiles) * TILE).T[: self._count]
+
     def _draw(self, amounts: Floats, *, keep: bool) -> Floats:
         """The P&L of these amounts of the factors."""
-        depth, room = len(self._parts.along), lanes.rows(3 * DEPTH).reshape(3, DEPTH, LANES)
-        pnl, moves = np.zeros((depth, LANES)), np.empty((keep * len(amounts) * depth, LANES))
-        _draw(*self._parts, *self._factors, self.logs, amounts, pnl, moves, *room)
+        depth, cells = len(self._parts.along), np.empty((DEPTH, LANES), np.uint32)
+        room, moves = (
+            lanes.rows(_ROOM + depth),
+            lanes.unset(len(amounts) * depth if keep else DEPTH),
+        )
+        _draw(*self._parts, *self._factors, self.logs, amounts, moves, cells, room)
         if keep:
-            self.moves = moves.reshape(len(amounts), -1)[:, : self._count].T
-        return pnl.reshape(-1)[: self._count]
+            self._tiles = moves.reshape(-1, len(amounts), TILE)
+        return room[_ROOM:].reshape(-1)[: self._count]
 
 
 @in_place
@@ -73,49 +93,54 @@ def _draw(
     scale: Floats,
     logs: Any,
     amounts: Floats,
-    pnl: Floats,
     moves: Floats,
-    ahead: Floats,
-    shift: Floats,
-    own: Floats,
+    cells: Any,
+    room: Floats,
 ) -> None:
-    """Each step has a loop of its own: in a short one, the processor overlaps many draws."""
-    width, depth = len(direction), len(along)
+    """The P&L is added to the `room` beyond its first rows. `moves` of one run are used again.
+
+    Each step has a loop of its own: in a short one, the processor overlaps many draws.
+    """
+    width, depth, out, zero = len(direction), len(along), 0, lanes.spread(0.0)
     for i in range(len(rows)):
         for k in range(DEPTH):
-            put(ahead, k, get(ahead, k) + direction[rows[i]] * get(base, rows[i] * DEPTH + k))
+            own = get(base, rows[i] * DEPTH + k)
+            put(room, _AHEAD + k, fused(direction[rows[i]], own, get(room, _AHEAD + k)))
     for first in range(0, depth, DEPTH):
         for k in range(DEPTH):
-            put(shift, k, get(along, first + k) - get(ahead, k))
-            put(ahead, k, lanes.spread(0.0))
-        step = width * DEPTH if first + DEPTH < depth else 0
+            put(room, _SHIFT + k, get(along, first + k) - get(room, _AHEAD + k))
+            put(room, _KNEE + k, KNEE / get(stretch, first + k))
+            put(room, _AHEAD + k, zero)
+        step, pnl = width * DEPTH if first + DEPTH < depth else 0, _ROOM + first
         for i in range(len(rows)):
             row = rows[i]
             at, pull, slope = first * width + row * DEPTH, response[row], direction[row]
-            mean, size = centre[row], scale[row]
+            mean, size, amount, largest = centre[row], scale[row], amounts[i], zero
             for k in range(DEPTH):
                 # The next tile comes from memory while this one is worked on.
-                put(ahead, k, get(ahead, k) + slope * get(base, at + step + k))
-                score = (pull * get(shift, k) + get(base, at + k)) * get(stretch, first + k)
-                place = MIDDLE + REACH * score / (KNEE + lanes.absolute(score))
+                put(room, _AHEAD + k, fused(slope, get(base, at + step + k), get(room, _AHEAD + k)))
+                y = fused(pull, get(room, _SHIFT + k), get(base, at + k))
+                place = fused(REACH, y / (get(room, _KNEE + k) + lanes.absolute(y)), MIDDLE)
                 # In this order, a score that is no number also gets a place in the table.
                 place = where_less(0.0, place, place, 0.0)
-                put(own, k, where_less(place, LAST, place, LAST))
+                put(room, k, lanes.put_cells(cells, k, where_less(place, LAST, place, LAST)))
             for k in range(DEPTH):
-                put(own, k, mean + size * lanes.interpolated(table, row, get(own, k)))
-            for k in range(DEPTH if logs[i] else 0):
-                r = get(own, k)
+                r = fused(size, lanes.interpolated(table, row, cells, k, get(room, k)), mean)
                 square = r * r
-                if lanes.any_less(_SMALL**2, square):
-                    for lane in range(LANES):
-                        own[k, lane] = math.expm1(min(own[k, lane], MAX_LOG_RETURN))
-                    continue
+                largest = where_less(largest, square, square, largest)
                 # The series of e^r − 1, which is exact to rounding for small returns.
-                late = 1 / 720 + r * (1 / 5040) + square * (1 / 40320 + r * (1 / 362880))
-                late = 1 / 24 + r * (1 / 120) + square * (late + square * square * (1 / 3628800))
-                put(own, k, r + square * (1 / 2 + r * (1 / 6) + square * late))
-            amount = amounts[i]
+                even = fused(square, fused(square, 1 / 3628800, 1 / 40320), 1 / 720)
+                even = fused(square, fused(square, even, 1 / 24), 1 / 2)
+                odd = fused(square, fused(square, 1 / 362880, 1 / 5040), 1 / 120)
+                put(moves, out + k, fused(square, fused(r, fused(square, odd, 1 / 6), even), r))
+                put(room, k, r)
+            for k in range(DEPTH if not logs[i] or lanes.any_less(_SMALL**2, largest) else 0):
+                if not logs[i]:
+                    put(moves, out + k, get(room, k))
+                elif lanes.any_less(_SMALL, lanes.absolute(get(room, k))):
+                    for lane in range(LANES):
+                        if abs(room[k, lane]) > _SMALL:
+                            moves[out + k, lane] = math.expm1(min(room[k, lane], MAX_LOG_RETURN))
             for k in range(DEPTH):
-                put(pnl, first + k, get(pnl, first + k) + amount * get(own, k))
-            for k in range(DEPTH if len(moves) else 0):
-                put(moves, i * depth + first + k, get(own, k))
+                put(room, pnl + k, fused(amount, get(moves, out + k), get(room, pnl + k)))
+            out += DEPTH * (len(moves) > DEPTH)

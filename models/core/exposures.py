@@ -12,6 +12,8 @@ from models.core.returns import Floats
 
 Columns = Callable[[np.ndarray | slice], Floats]
 """Gives some of the factors' returns, a row for each scenario."""
+Combined = Callable[[np.ndarray], Floats]
+"""Gives the factors' moves, a row for each scenario, times a vector or a matrix."""
 
 _ALL = slice(None)
 
@@ -92,20 +94,21 @@ class Exposures:
         """The portfolio's P&L in each scenario. Pass an infinite cap for moves that happened."""
         if self.repriced is None:
             return self.holding_pnl(returns, cap).sum(axis=1)
-        return self.total(factor_moves(returns, self.logs, cap), lambda at: returns[:, at], cap)
+        moves = factor_moves(returns, self.logs, cap)
+        return self.total(moves.dot, lambda at: returns[:, at], cap)
 
-    def total(self, moves: Floats, returns: Columns, cap: float = MAX_LOG_RETURN) -> Floats:
+    def total(self, moves: Combined, returns: Columns, cap: float = MAX_LOG_RETURN) -> Floats:
         """As `pnl`, from the factors' `moves`, summing holdings by factor and currency first."""
         width, conversion, repriced = len(self.logs), self.conversion, self.repriced
         if conversion is None:
-            pnl = moves @ np.bincount(self.factor, self.delta, width)
+            pnl = moves(np.bincount(self.factor, self.delta, width))
             one = np.zeros(len(self.delta), np.intp)
             return pnl if repriced is None else pnl + repriced.pnl(returns(_ALL), one, 1, cap)[:, 0]
         groups, count = conversion.currency + 1, len(conversion.rates) + 1
         deltas = np.zeros((width, count))
         np.add.at(deltas, (self.factor, groups), self.delta)
         values = np.bincount(groups, conversion.value, count)[1:]
-        local = moves @ deltas
+        local = moves(deltas)
         if repriced is not None:
             local += repriced.pnl(returns(_ALL), groups, count, cap)
         change = conversion.changes(returns, cap)

@@ -23,7 +23,13 @@ class Scenarios:
 
     def pnl(self, exposures: Exposures, *, keep: bool = False) -> Floats:
         """`keep` says that the moves will be read too, which matters if they are yet to be made."""
-        return exposures.total(self.moves, self.columns)
+        return exposures.total(self.combined, self.columns)
+
+    def combined(self, amounts: Floats) -> Floats:
+        return self.moves @ amounts
+
+    def mean_moves(self, weights: Floats) -> Floats:
+        return weights @ self.moves
 
     def columns(self, which: np.ndarray | slice) -> Floats:
         return self.returns[:, which]
@@ -33,11 +39,11 @@ class Scenarios:
         if exposures.repriced is not None:
             rows = np.flatnonzero(weights.any(axis=0))
             return weights[:, rows] @ exposures.holding_pnl(self.returns[rows])
-        means = (self.moves.T @ weights.T)[exposures.factor].T * exposures.delta
+        means = self.mean_moves(weights)[:, exposures.factor] * exposures.delta
         if (conversion := exposures.conversion) is not None:
             for currency, change in enumerate(conversion.changes(self.columns).T):
                 own = np.flatnonzero(conversion.currency == currency)
-                cross = (self.moves.T @ (weights * change).T)[exposures.factor[own]].T
+                cross = self.mean_moves(weights * change)[:, exposures.factor[own]]
                 means[:, own] += cross * exposures.delta[own]
                 means[:, own] += np.outer(weights @ change, conversion.value[own])
         return means

@@ -12,7 +12,6 @@ The quantile comes from a generalized Pareto tail on P&L ÷ σ, so long and shor
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ from models.core.returns import Floats
 from models.numerics import lanes
 from models.numerics.compiled import in_place, kernel
 from models.numerics.draws import path_shares
-from models.numerics.lanes import LANES, gather, get, put, scatter
+from models.numerics.lanes import LANES, across, fused, get, put, where_less
 from models.portfolio.estimator import Variations
 from models.portfolio.history import Coverage, History
 from models.portfolio.method import Method, Series
@@ -117,29 +116,31 @@ class FilteredHistory(Method):
 
     def varied(self, fitted: Series, variations: Variations, shares: Floats) -> Floats | None:
         """The steps of `through`, `after` and `during`, for all the variations side by side."""
-        (window, since, today), parts, steps, elapsed = variations
+        (window, since, today), parts, reach, elapsed = variations
         plain = type(fitted) is FilteredSeries and isinstance(fitted.residual, LossTail)
-        if not plain or tail_share(-window[:, 0]) != TAIL_SHARE or not len(steps):
+        if not plain or tail_share(-window[:, 0]) != TAIL_SHARE or not (width := parts[0].shape[2]):
             return None
         assert isinstance(fitted, FilteredSeries) and isinstance(fitted.residual, LossTail)
         near, values = round(_NEAR_TAIL * len(window)), np.concatenate([window, since])
-        changes, cutoff = np.column_stack([steps, -steps]), fitted.residual.sample.values[near]
-        z, counts = np.full((changes.size, 2 * near + 1), cutoff), np.zeros(changes.size, np.intp)
-        state, own = np.empty((2, len(steps), 6)), lanes.rows(2 * len(values) + 1)
-        by_day = (np.ascontiguousarray(each) for each in parts[:2])
-        _filter_many(values, *by_day, changes, cutoff, z, counts, state, own)
-        usual, per_gross, slow, fast, size, mean = state.transpose(2, 0, 1)
+        cutoff, groups = fitted.residual.sample.values[near], -(-width // LANES)
+        by_day = np.ascontiguousarray(parts[0]), np.concatenate(parts[1:])
+        rows = [each.reshape(-1, width) for each in by_day]
+        z, state = lanes.unset(2 * groups * 2 * near), lanes.unset(7 * 2 * groups)
+        own = lanes.unset(sum(map(len, rows)))
+        kept = _filter_many(values, *rows, reach, cutoff, z, state, own)
+        change, usual, per_gross, slow, fast, size, mean = state.reshape(7, 2, -1)[..., :width]
         if len(today):
-            pnl, gross = today[0, :, None, None] + changes.T * parts[2][0][:, None]
+            pnl, gross = today[0, :, None, None] + change * parts[2][0][:, None]
             coming = (1 - elapsed) * (size * (USUAL * usual + SLOW * slow + FAST * fast)) ** 2
             absolute = pnl - 2 * negative_part(pnl, coming * math.pi / 2)[0]
             slow = SLOW_DECAY * slow + (1 - SLOW_DECAY) * np.abs(absolute)
             fast = FAST_DECAY * fast + (1 - FAST_DECAY) * np.sqrt((per_gross * gross) ** 2 + coming)
-        z[counts > 2 * near] = cutoff  # There was no room for all of them.
-        lowest = Lowest(z[:, : counts.max()], cutoff, len(window))
+        z = z.reshape(2 * groups, -1, LANES)[:, :kept].swapaxes(1, 2).reshape(-1, kept)
+        lowest = Lowest(np.ascontiguousarray(z), cutoff, len(window))
         losses = nearby_losses(lowest, fitted.residual.lower, TAIL_SHARE, SHAPE_PRIOR, shares)
-        losses = losses.reshape(*mean.shape, -1, 2) + (1 - DRIFT_KEPT) * mean[..., None, None]
-        return losses * (USUAL * usual + SLOW * slow + FAST * fast)[..., None, None]
+        losses = losses.reshape(2, -1, len(shares), 2)[:, :width].transpose(2, 3, 0, 1)
+        losses = (losses + (1 - DRIFT_KEPT) * mean) * (USUAL * usual + SLOW * slow + FAST * fast)
+        return (losses[:, :, 0] - losses[:, :, 1]) / np.where(change[0] > 0, 2 * change[0], np.inf)
 
 
 def _mean_size(known: float, rest: float) -> float:
@@ -176,49 +177,54 @@ def _filter_many(
     values: Floats,
     parts: Floats,
     later: Floats,
-    changes: Floats,
+    reach: float,
     cutoff: float,
     lowest: Floats,
-    counts: Any,
     state: Floats,
     own: Floats,
-) -> None:
+) -> int:
     """`through` on the days that have `parts`, then `after`, for eight holdings at a time.
 
-    Each variation gets a row of `state`, and a row of `lowest` for its z under the `cutoff`.
+    Parts have two rows for each day. Each way of varying the eight gets seven figures in `state`,
+    and a run of `lowest` for the days on which any has a z under the `cutoff`. The cutoff fills
+    the rest of the run, or all of one that is too short. Returns the longest that is in use.
     """
-    days, width, room = len(parts), parts.shape[2], lowest.shape[1] - 1
-    for first in range(0, width, LANES):
-        for t in range(len(values)):
-            day = parts[t].T if t < days else later[t - days].T
-            put(own, 2 * t, gather(day, first, 0))
-            put(own, 2 * t + 1, gather(day, first, 1))
-        for way in range(changes.shape[1]):
-            change = gather(changes, first, way)
-            usual = per_gross = size = mean = lanes.spread(0.0)
+    days, runs, longest, zero = len(parts) // 2, len(state) // 7, 1, lanes.spread(0.0)
+    room = len(lowest) // runs
+    for group in range(runs // 2):
+        first, squares = group * LANES, zero
+        for row in range(len(own)):
+            late = row - len(parts)
+            part = across(parts, row, first) if late < 0 else across(later, late, first)
+            put(own, row, part)
+            squares = fused(part, part, squares)
+        change = where_less(0.0, squares, reach / lanes.root(squares), 0.0)
+        for run in range(group, runs, runs // 2):
+            usual = per_gross = size = mean = zero
             for t in range(days):
-                usual += lanes.absolute(values[t, 0] + change * get(own, 2 * t))
-                per_gross += values[t, 1] + change * get(own, 2 * t + 1)
+                usual += lanes.absolute(fused(change, get(own, 2 * t), values[t, 0]))
+                per_gross += fused(change, get(own, 2 * t + 1), values[t, 1])
             per_gross, usual = usual / per_gross, usual / float(days)
-            slow = fast = usual
+            slow, fast, kept = usual, usual, 0
             for t in range(len(values)):
-                pnl = values[t, 0] + change * get(own, 2 * t)
+                pnl = fused(change, get(own, 2 * t), values[t, 0])
+                gross = lanes.absolute(fused(change, get(own, 2 * t + 1), values[t, 1]))
                 if t < days:
-                    z = pnl / (USUAL * usual + SLOW * slow + FAST * fast)
+                    z = pnl / fused(SLOW, slow, fused(FAST, fast, USUAL * usual))
                     size, mean = size + lanes.absolute(z), mean + z
-                    if lanes.any_less(z, cutoff):
-                        put(own, 2 * len(values), z)
-                        for lane in range(min(LANES, width - first)):
-                            row, found = way * width + first + lane, own[2 * len(values), lane]
-                            lowest[row, min(counts[row], room)] = min(found, cutoff)
-                            counts[row] += found < cutoff
-                gross = lanes.absolute(values[t, 1] + change * get(own, 2 * t + 1))
-                slow = SLOW_DECAY * slow + (1 - SLOW_DECAY) * lanes.absolute(pnl)
-                fast = FAST_DECAY * fast + (1 - FAST_DECAY) * per_gross * gross
-            ours = state[way]
-            scatter(ours, first, 0, usual)
-            scatter(ours, first, 1, per_gross)
-            scatter(ours, first, 2, slow)
-            scatter(ours, first, 3, fast)
-            scatter(ours, first, 4, size / float(days))
-            scatter(ours, first, 5, mean / float(days))
+                    put(lowest, run * room + min(kept, room - 1), z)
+                    kept += lanes.any_less(z, cutoff)
+                slow = fused(SLOW_DECAY, slow, (1 - SLOW_DECAY) * lanes.absolute(pnl))
+                fast = fused(FAST_DECAY, fast, (1 - FAST_DECAY) * per_gross * gross)
+            kept *= kept < room
+            for row in range(kept, room):
+                put(lowest, run * room + row, lanes.spread(cutoff))
+            put(state, run, change)
+            put(state, run + runs, usual)
+            put(state, run + 2 * runs, per_gross)
+            put(state, run + 3 * runs, slow)
+            put(state, run + 4 * runs, fast)
+            put(state, run + 5 * runs, size / float(days))
+            put(state, run + 6 * runs, mean / float(days))
+            longest, change = max(longest, kept), 0.0 - change
+    return longest

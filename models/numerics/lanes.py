@@ -2,12 +2,13 @@
 
 numba vectorizes neither a recursion nor a sum, and is slow to compile the loops that it does.
 A value of this type has + − × ÷ with another, or with a float, and the functions below, all inside
-kernels only. Every lane rounds as a float would, so results don't depend on the vectors' width.
-Nothing checks an index.
+kernels only. Every lane rounds as a float would, but in `fused`, so results don't depend on the
+vectors' width. Nothing checks an index.
 """
 
+import ctypes
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,14 +39,22 @@ class _Model(models.PrimitiveModel):
 
 
 _TYPE, _FLOAT, _INDEX = _Lanes(), types.float64, types.intp
-_ROWS = types.Array(_FLOAT, 2, "C")
+_ROWS, _CELL_ROWS = types.Array(_FLOAT, 2, "C"), types.Array(types.uint32, 2, "C")
 
 
 def rows(count: int) -> Floats:
     """Zeros, count × LANES, for `get` and `put`. No row straddles two of the cache's lines."""
-    spare = np.zeros((count + 1) * LANES)
-    first = -spare.__array_interface__["data"][0] // 8 % LANES
-    return spare[first : first + count * LANES].reshape(count, LANES)
+    return _aligned(np.zeros((count + 1) * LANES))
+
+
+def unset(count: int) -> Floats:
+    """As `rows`, for a kernel that writes each before it is read."""
+    return _aligned(np.empty((count + 1) * LANES))
+
+
+def _aligned(spare: Floats) -> Floats:
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(spare.data)) // 8 % LANES
+    return spare[first : first - LANES].reshape(-1, LANES)
 
 
 def in_segments(days: Floats, filler: float) -> Floats:
@@ -166,6 +175,39 @@ def scatter(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
 
 
 @_operation
+def across(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """A row of any C-ordered matrix, from a column on. Past the row's end there are zeros."""
+
+    def emit(builder: Any, array: Any, row: Any, column: Any) -> Any:
+        width = builder.extract_value(array.shape, 1)
+        first = builder.gep(array.data, [builder.add(builder.mul(row, width), column)])
+        left = builder.insert_element(_BITS(ir.Undefined), builder.sub(width, column), _PLACES[0])
+        left = builder.shuffle_vector(left, left, _CELLS(None))
+        inside = builder.icmp_signed("<", _BITS(list(range(LANES))), left)
+        given = builder.bitcast(first, _VECTOR.as_pointer()), _PLACES[0].type(8), inside
+        return _call(builder, f"masked.load.v{LANES}f64.p0", *given, _VECTOR(None))
+
+    return _emitting(_TYPE(_ROWS, _INDEX, _INDEX), emit)
+
+
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    name, shape = f"llvm.{name}", ir.FunctionType(_VECTOR, [each.type for each in values])
+    known = builder.module.globals.get(name)
+    return builder.call(known or ir.Function(builder.module, shape, name), values)
+
+
+def _multiply_add(builder: Any, *values: Any) -> Any:
+    return _call(builder, f"fmuladd.v{LANES}f64", *(_spread(builder, each) for each in values))
+
+
+@_operation
+def fused(_: Any, left: Any, right: Any, added: Any) -> Any:
+    """left × right + added, rounded only once where the processor can. Any may be a float."""
+    kinds = (_TYPE if each == _TYPE else _FLOAT for each in (left, right, added))
+    return _emitting(_TYPE(*kinds), _multiply_add)
+
+
+@_operation
 def where_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     """`then` where left < right, which no NaN is, and `otherwise` elsewhere. Any may be a float."""
 
@@ -179,13 +221,7 @@ def where_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
 
 @_operation
 def root(_: Any, value: Any) -> Any:
-    def emit(builder: Any, value: Any) -> Any:
-        name, module = f"llvm.sqrt.v{LANES}f64", builder.module
-        known = module.globals.get(name)
-        shape = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(known or ir.Function(module, shape, name), [value])
-
-    return _emitting(_TYPE(_TYPE), emit)
+    return _emitting(_TYPE(_TYPE), lambda b, value: _call(b, f"sqrt.v{LANES}f64", value))
 
 
 @_operation
@@ -251,28 +287,46 @@ def any_less(_: Any, left: Any, right: Any) -> Any:
 
 
 @_operation
-def interpolated(_: Any, table: Any, row: Any, place: Any) -> Any:
-    """Linearly, in a row of any C-ordered matrix, at places from 0 to less than its last."""
+def put_cells(_: Any, cells: Any, row: Any, place: Any) -> Any:
+    """Write the whole parts of places, none negative, to a row of uint32. Returns the fractions."""
 
-    def emit(builder: Any, table: Any, row: Any, place: Any) -> Any:
+    def emit(builder: Any, cells: Any, row: Any, place: Any) -> Any:
+        whole, first = (
+            builder.fptosi(place, _CELLS),
+            builder.bitcast(cells.data, _CELLS.as_pointer()),
+        )
+        builder.store(whole, builder.gep(first, [row]), align=4)
+        return builder.fsub(place, builder.sitofp(whole, _VECTOR))
+
+    return _emitting(_TYPE(_CELL_ROWS, _INDEX, _TYPE), emit)
+
+
+@_operation
+def interpolated(_: Any, table: Any, row: Any, cells: Any, at: Any, fraction: Any) -> Any:
+    """Linearly, in a row of any C-ordered matrix, at the places that `put_cells` left `at` a row.
+
+    Cells are sooner read from memory than taken out of a vector.
+    """
+
+    def emit(builder: Any, table: Any, row: Any, cells: Any, at: Any, fraction: Any) -> Any:
         first = builder.gep(table.data, [builder.mul(row, builder.extract_value(table.shape, 1))])
-        cells, pair = builder.fptosi(place, _CELLS), ir.VectorType(ir.DoubleType(), 2).as_pointer()
+        own = builder.gep(cells.data, [builder.mul(at, at.type(LANES))])
+        pair, parts = ir.VectorType(ir.DoubleType(), 2).as_pointer(), []
         # Loading each two neighbours together is several times as quick as gathering twice.
-        starts = (builder.zext(builder.extract_element(cells, at), row.type) for at in _PLACES)
-        parts = [
-            builder.load(builder.bitcast(builder.gep(first, [s]), pair), align=8) for s in starts
-        ]
+        for lane in _PLACES[::2] + _PLACES[1::2]:
+            cell = builder.zext(builder.load(builder.gep(own, [lane])), row.type)
+            parts.append(builder.load(builder.bitcast(builder.gep(first, [cell]), pair), align=8))
         while len(parts) > 2:
             both = _picks(range(2 * parts[0].type.count))
             parts = [
                 builder.shuffle_vector(*parts[i : i + 2], both) for i in range(0, len(parts), 2)
             ]
-        low, high = (builder.shuffle_vector(*parts, _picks(range(i, 2 * LANES, 2))) for i in (0, 1))
-        share = builder.fsub(place, builder.sitofp(cells, _VECTOR))
-        return builder.fadd(low, builder.fmul(share, builder.fsub(high, low)))
+        lows = [lane - lane % 2 + lane % 2 * LANES for lane in range(LANES)]
+        low, high = (builder.shuffle_vector(*parts, _picks([x + i for x in lows])) for i in (0, 1))
+        return _multiply_add(builder, fraction, builder.fsub(high, low), low)
 
-    return _emitting(_TYPE(_ROWS, _INDEX, _TYPE), emit)
+    return _emitting(_TYPE(_ROWS, _INDEX, _CELL_ROWS, _INDEX, _TYPE), emit)
 
 
-def _picks(places: range) -> Any:
+def _picks(places: Sequence[int]) -> Any:
     return ir.VectorType(ir.IntType(32), len(places))(list(places))

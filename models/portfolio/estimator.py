@@ -12,14 +12,15 @@ from models.portfolio.series import Series
 
 
 class Variations(NamedTuple):
-    """Holding j's two variations are `whole` ± `steps[j]` × `by_holding[..., j]`.
+    """Holding j's two variations are `whole` ± a multiple of `by_holding[..., j]`.
 
-    The first two have the window, the days since, and today as far as it has `elapsed`.
+    Those have the window, the days since, and today as far as it has `elapsed`. The multiple gives
+    the change a norm of `reach`, over all three.
     """
 
     whole: Sequence[Floats]
     by_holding: Sequence[Floats]
-    steps: Floats
+    reach: float
     elapsed: float
 
 
@@ -62,7 +63,7 @@ class Estimator:
         return self.estimate(values)
 
     def varied(self, fitted: Series, variations: Variations, shares: Floats) -> Floats | None:
-        """VaR and ES (± × holding × share × 2) of many series that are close to that of `fitted`.
+        """Central differences of VaR and ES (share × 2 × holding), around the series of `fitted`.
 
         A method may offer this if it is quicker than `nudged` for each. NaN leaves one to that.
         """

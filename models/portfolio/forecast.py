@@ -267,9 +267,9 @@ class PortfolioForecast:
         """Central differences of VaR and ES in each holding's size: level × measure × holding."""
         method, whole = self.fit.method, (portfolio.pnl, *self._later(portfolio))
         by_holding = (holdings, *self._later(portfolio, parts=True))
-        size = np.linalg.norm(_money(np.concatenate(whole)))
-        flat = (each.reshape(-1, holdings.shape[-1]) for each in by_holding)
-        sizes = np.sqrt(sum(np.einsum("th,th->h", each, each) for each in flat))
+        size = float(np.linalg.norm(_money(np.concatenate(whole))))
+        # A small change would see only the one day that lies at a quantile or a threshold.
+        reach = (1e-4 if method.smooth else 0.1) * size
 
         def figures(holding: int, change: float) -> Floats:
             pnl, since, today = (
@@ -281,17 +281,16 @@ class PortfolioForecast:
             found = np.array([law.tail(p) for p in shares])
             return np.where(np.isinf(found), found[:, :1], found)
 
-        held, steps = sizes * size != 0, np.zeros(len(sizes))
-        # A small change would see only the one day that lies at a quantile or a threshold.
-        steps[held] = (1e-4 if method.smooth else 0.1) * size / sizes[held]
-        series, variations = portfolio.series, Variations(whole, by_holding, steps, self.elapsed)
-        found = None if series is None else method.varied(series, variations, np.array(shares))
-        if found is None:
-            found = np.full((2, len(steps), len(shares), 2), np.nan)
-        for way, holding in np.argwhere(np.isnan(found).any(axis=(2, 3)) & held).tolist():
-            found[way, holding] = figures(holding, -steps[holding] if way else steps[holding])
-        parts = np.zeros((len(shares), 2, len(sizes)))
-        parts[..., held] = (found[0] - found[1])[held].transpose(1, 2, 0) / steps[held] / 2
+        series, variations = portfolio.series, Variations(whole, by_holding, reach, self.elapsed)
+        parts = None if series is None else method.varied(series, variations, np.array(shares))
+        if parts is None:
+            parts = np.full((len(shares), 2, holdings.shape[-1]), np.nan)
+        for holding in np.flatnonzero(np.isnan(parts).any(axis=(0, 1))).tolist():
+            norm = math.hypot(*(np.linalg.norm(part[..., holding]) for part in by_holding))
+            step = norm and reach / norm
+            parts[..., holding] = (
+                step and (figures(holding, step) - figures(holding, -step)) / step / 2
+            )
         return parts
 
 

@@ -1,5 +1,6 @@
 """The factors' recent returns, and the P&L that given exposures would have made on them."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,9 @@ from models.core.exposures import MAX_LOG_RETURN, Exposures
 from models.core.memo import Memo
 from models.core.repricing import Scenarios, factor_slopes
 from models.core.returns import Floats
+from models.numerics import lanes
 from models.numerics.compiled import in_place
+from models.numerics.lanes import LANES, across, fused
 
 _NEGLIGIBLE, _MOST_LEFT_OUT = 1e-3, 0.3
 
@@ -134,26 +137,23 @@ class History:
     def pnl_and_gross(self, exposures: Exposures, coverage: Coverage, parts: bool) -> Floats:
         """Days × 2: `pnl`, and likewise the gross move √Σ(each factor's P&L)² or its parts."""
         scenarios, slopes = self.scenarios, factor_slopes(exposures)
-        gross = np.sqrt(self._squares @ slopes**2)
-        found = np.empty((len(self), 2, len(exposures.delta)) if parts else (len(self), 2))
-        if not parts:
-            found[:, 0], found[:, 1] = scenarios.pnl(exposures), gross
-        elif exposures.conversion is None and exposures.repriced is None:
-            moves, factor = np.ascontiguousarray(scenarios.moves), exposures.factor.astype(np.uintp)
-            _linear_parts(
-                moves, factor, exposures.delta.astype(float), slopes[factor], gross, found
-            )
-        else:
-            found[:, 0] = exposures.holding_pnl(scenarios.returns, moves=scenarios.moves)
-            pulls = self._squares @ (exposures.sensitivities() * slopes).T
-            np.divide(pulls, np.where(gross > 0, gross, 1)[:, None], out=found[:, 1])
+        moves, found = np.ascontiguousarray(scenarios.moves), np.empty((len(self), 2))
+        plain = exposures.conversion is None and exposures.repriced is None
+        _sum_up(moves, slopes[None], found)
+        if parts:
+            gross, found = found[:, 1].copy(), np.empty((len(self), 2, len(exposures.delta)))
+            if plain:
+                factor, delta = exposures.factor.astype(np.uintp), exposures.delta.astype(float)
+                _linear_parts(moves, factor, delta, slopes[factor], gross, found)
+            else:
+                found[:, 0] = exposures.holding_pnl(scenarios.returns, moves=moves)
+                pulls = moves**2 @ (exposures.sensitivities() * slopes).T
+                np.divide(pulls, np.where(gross > 0, gross, 1)[:, None], out=found[:, 1])
+        elif not plain:
+            found[:, 0] = scenarios.pnl(exposures)
         if self.open is None:
             return found
         return np.stack([self.whole_days(found[:, i], exposures, coverage) for i in (0, 1)], axis=1)
-
-    @cached_property
-    def _squares(self) -> Floats:
-        return self.scenarios.moves**2
 
     def whole_days(self, amounts: Floats, exposures: Exposures, coverage: Coverage) -> Floats:
         if self.open is None:
@@ -167,6 +167,17 @@ class History:
         own = exposures.sensitivities() * (coverage.shares / np.where(slopes == 0, np.inf, slopes))
         pulls = self.open[kept] @ own.T / share[kept, None] - own.sum(axis=1)
         return whole - whole.sum(axis=1, keepdims=True) * pulls
+
+
+@in_place
+def _sum_up(moves: Floats, slopes: Floats, sums: Floats) -> None:
+    """Each day's linear P&L and gross move, in one pass."""
+    for t in range(len(moves)):
+        pnl = squares = lanes.spread(0.0)
+        for first in range(0, moves.shape[1], LANES):
+            each = across(moves, t, first) * across(slopes, 0, first)
+            pnl, squares = pnl + each, fused(each, each, squares)
+        sums[t, 0], sums[t, 1] = lanes.total(pnl), math.sqrt(lanes.total(squares))
 
 
 @in_place

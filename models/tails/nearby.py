@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.core.returns import Floats
-from models.numerics.compiled import kernel
+from models.numerics.compiled import in_place
 from models.tails.gpd import GpdTail, newton
 
 
@@ -20,7 +20,7 @@ class Lowest(NamedTuple):
 def nearby_losses(
     lowest: Lowest, known: GpdTail, share: float, prior: tuple[float, float], shares: Floats
 ) -> Floats:
-    """VaR and ES (sample × share × 2) as `LossTail` gives them.
+    """VaR and ES (sample × share × 2) as `LossTail` gives them. The samples are reordered.
 
     They are NaN where the tail is not a plain one or passes the cutoff, and needs the careful fit.
     """
@@ -28,19 +28,32 @@ def nearby_losses(
     count = round(share * days)
     if samples.shape[1] <= count or shares.max() > count / days:
         return np.full((len(samples), len(shares), 2), np.nan)
-    worst = np.partition(samples, count, axis=1)[:, : count + 1]
-    threshold, fits = -worst[:, -1:], np.full((len(samples), 2), np.nan)
-    excesses = -worst[:, :-1] - threshold
-    _newton(excesses, known.xi, known.beta, prior[0], prior[1] ** -2 / count, fits)
-    fits[(excesses.min(axis=1) <= 1e-9 * np.abs(worst[:, -1])) | (worst[:, -1] >= cutoff)] = np.nan
+    samples.partition(count, axis=1)
+    threshold, fits = -samples[:, count, None], np.empty((len(samples), 2))
+    given = known.xi, known.beta, prior[0], prior[1] ** -2 / count
+    _newton(samples, cutoff, *given, np.empty(count), fits)
     xi, beta = fits[:, :1], fits[:, 1:]
     var = threshold + beta * np.expm1(xi * np.log(count / days / shares)) / xi
     return np.stack([var, (var + beta - xi * threshold) / (1 - xi)], axis=-1)
 
 
-@kernel
+@in_place
 def _newton(
-    excesses: Floats, first_xi: float, first_beta: float, centre: float, weight: float, fits: Floats
+    samples: Floats,
+    cutoff: float,
+    xi: float,
+    beta: float,
+    centre: float,
+    weight: float,
+    excesses: Floats,
+    fits: Floats,
 ) -> None:
+    """Each sample starts with the values that pass its threshold, and then has that."""
     for row in range(len(fits)):
-        fits[row, 0], fits[row, 1] = newton(excesses[row], first_xi, first_beta, centre, weight)
+        edge = samples[row, len(excesses)]
+        plain = edge < cutoff
+        for t in range(len(excesses)):
+            excesses[t] = edge - samples[row, t]
+            plain &= excesses[t] > 1e-9 * abs(edge)
+        found = newton(excesses, xi, beta, centre, weight) if plain else (np.nan, np.nan)
+        fits[row, 0], fits[row, 1] = found

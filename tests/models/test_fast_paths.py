@@ -13,6 +13,7 @@ from models.core.returns import Returns
 from models.covariance.estimation import Form, TargetedLikelihood
 from models.default.filtered import FilteredHistory
 from models.joint import tiles
+from models.portfolio.history import History
 from models.volatility import kernel, segments
 from models.volatility.fit import likelihood_data
 from tests.models.simulated import market
@@ -54,7 +55,7 @@ def test_some_of_the_factors_are_drawn_as_they_are_one_by_one(copula, count):
     )
 
 
-@pytest.mark.parametrize("width", [1, 6, 7])
+@pytest.mark.parametrize("width", [1, 6, 7, 24, 31])
 @pytest.mark.parametrize("shape", [np.tril, np.array])
 def test_a_product_in_tiles_is_numpys(width, shape):
     rng = np.random.default_rng(width)
@@ -104,6 +105,16 @@ def test_contributions_side_by_side_are_those_of_one_fit_after_another(
         assert ours.var_parts == pytest.approx(plain.var_parts, abs=1e-7 * plain.var)
         assert ours.es_parts == pytest.approx(plain.es_parts, abs=1e-7 * plain.var)
     assert np.isfinite(taken[0]).mean() > 0.9
+
+
+@pytest.mark.parametrize("width", [1, 8, 13])
+def test_a_historys_sums_are_numpys(width):
+    rng = np.random.default_rng(width)
+    moves, delta = rng.normal(size=(30, width)), rng.normal(size=width)
+    days = History(moves, np.zeros(width, bool))
+    found = days.pnl_and_gross(Exposures.linear(delta, days.logs), days.coverage(delta), False)
+    expected = np.column_stack([moves @ delta, np.linalg.norm(moves * delta, axis=1)])
+    assert np.allclose(found, expected, rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize("vol", ["garch", "gjr"])

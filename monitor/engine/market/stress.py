@@ -45,7 +45,7 @@ class Replay:
 
     def worst(self, exposures: Exposures, count: int) -> list[tuple[date, float, Floats]]:
         """The days of the largest losses: each with its loss and its returns."""
-        pnl = exposures.total(self._moves, lambda columns: self._returns[:, columns], math.inf)
+        pnl = exposures.total(self._moves.dot, lambda at: self._returns[:, at], math.inf)
         last = min(count, len(pnl)) - 1
         rows = np.flatnonzero(~(pnl > np.partition(pnl, last)[last])) if len(pnl) else np.arange(0)
         rows = rows[np.argsort(pnl[rows], kind="stable")][:count]
