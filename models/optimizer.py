@@ -22,6 +22,10 @@ ROUGH = 1e-14
 
 _NOISE = 1e-12
 _STALLED = 1e-6
+_NEAR = 0.03
+
+Known = tuple[Floats, float]
+"""A minimum that has been found already, and its value. With an infinite value there is none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +68,19 @@ def differenced(
 
 @inlined
 def descend(
-    objective: Any, data: Any, x: Floats, lower: Floats, upper: Floats, tolerance: float
+    objective: Any,
+    data: Any,
+    x: Floats,
+    lower: Floats,
+    upper: Floats,
+    tolerance: float,
+    known: Known | None = None,
 ) -> tuple[float, bool]:
     """Move x to the minimum, and return the value there and whether it was reached.
 
     `objective(x, data, gradient)` returns the value and fills in the gradient. A coordinate
-    whose bounds are equal is fixed.
+    whose bounds are equal is fixed. A descent that is about to end at the `known` minimum is
+    given up, which needs coordinates of a size near 1.
     """
     size = len(x)
     work = np.zeros((6 + 2 * size, size))
@@ -105,11 +116,26 @@ def descend(
         idle = idle + 1 if value - found < _NOISE else 0
         value = found
         updated = _accept(hessian, x, trial, gradient, slope, move)
+        if known is not None and _in_bowl(x, value, gradient, known):
+            return value, False
         # A new Hessian costs a gradient for each coordinate, so a small problem gets one sooner.
         age += 1 if updated and length == 1 else 5
         if idle > 12:
             break
     return value, decrement < _STALLED
+
+
+@in_place
+def _in_bowl(x: Floats, value: float, gradient: Floats, known: Known) -> bool:
+    """Whether x is near a minimum, and slopes as a quadratic about that would: g′d = 2·height."""
+    lowest, least = known
+    height, climb = value - least, 0.0
+    for i in range(len(x)):
+        away = x[i] - lowest[i]
+        if abs(away) > _NEAR:
+            return False
+        climb += gradient[i] * away
+    return 1.5 * height < climb < 2.5 * height
 
 
 @in_place
@@ -158,11 +184,13 @@ def _factorize(hessian: Floats, free: Floats, ridge: float, factor: Floats) -> b
         for j in range(i, size):
             factor[i, j] = hessian[i, j] * free[i] * free[j]
         factor[i, i] = hessian[i, i] * (1 + ridge) if free[i] else 1.0
+        if not free[i]:
+            continue
         for k in range(i):
             above = factor[k, i]
             for j in range(i, size):
                 factor[i, j] -= above * factor[k, j]
-        if not factor[i, i] > 1e-13 * hessian[i, i] * free[i]:
+        if not factor[i, i] > 1e-13 * hessian[i, i]:
             return False
         inverse = 1 / math.sqrt(factor[i, i])
         for j in range(i, size):
@@ -253,10 +281,11 @@ def _accept(
         found += (slope[i] - gradient[i]) * (trial[i] - x[i])
     usable = expected > 0 and found > 0.05 * expected
     if usable:
+        by_found, by_expected = 1 / found, 1 / expected
         for i in range(size):
             for j in range(size):
-                change = (slope[i] - gradient[i]) * (slope[j] - gradient[j]) / found
-                hessian[i, j] += change - pushed[i] * pushed[j] / expected
+                change = (slope[i] - gradient[i]) * (slope[j] - gradient[j]) * by_found
+                hessian[i, j] += change - pushed[i] * pushed[j] * by_expected
     for i in range(size):
         x[i], gradient[i] = trial[i], slope[i]
     return usable

@@ -2,10 +2,11 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from models.core.errors import ModelError
 from models.core.memo import Memo
 from models.core.returns import Floats
+from models.optimizer import Known
 from models.volatility import kernel, segments
 from models.volatility.kernel import FALL, MEMORY, MU, OMEGA, PHI, RISE, SKEW, TAIL, THETA
 from models.volatility.laws import Normal, SkewT, StudentT
@@ -25,6 +27,10 @@ _LAWS = {"normal": kernel.NORMAL, "t": kernel.STUDENT, "skewt": kernel.SKEWED}
 _MEAN_TERMS = {"zero": 0, "constant": 1, "ar": 2, "arma": 3}
 # The weight of news, and of memory. The first is typical, and the others find other optima.
 _STARTS = ((0.07, 0.98), (0.015, 0.997), (0.2, 0.5), (0.3, 0.97), (0.7, 0.2), (0.02, 0.8))
+# An ordinary optimum that leads the start with a brief memory by this much in log-likelihood
+# seldom has a better rival. With less of a lead, the starts up to that one are tried.
+_BRIEF, _LEAD = 2, 20.0
+_NONE_KNOWN: Known = np.zeros(9), math.inf
 _RUN = 5
 SHARED_FITS: Memo["SeriesFit"] = Memo(512)
 
@@ -147,21 +153,27 @@ def _collapses(fit: SeriesFit, y: Floats) -> bool:
 
 
 def _maximized(y: Floats, vol: str, dist: str, mean: str) -> SeriesFit:
-    centre = 0.0 if mean == "zero" else float(y.mean())
+    centre = 0.0 if mean == "zero" else float(y.sum()) / len(y)
     centred = y - centre
     scale = math.sqrt(centred @ centred / len(y))
     if not scale > 1e-9 * abs(centre):
         raise ModelError("its returns do not vary")
-    climb, starts = _climber(y / scale, vol, dist, mean), _starts(vol, dist, mean).copy()
+    likelihood, starts = _Likelihood(y / scale, vol, dist, mean), _starts(vol, dist, mean).copy()
     starts[:, MU] = centre / scale
-    best, lowest = None, math.inf
-    for tried, x in enumerate(starts):
-        value, converged = climb(x)
+    best, rivals = starts[0], starts[1:]
+    lowest, converged = likelihood.climb(best)
+    if not converged:
+        lowest = math.inf
+    elif len(rivals) and mean != "arma" and _ordinary(best, vol, np.abs(centred).max() / scale):
+        brief = starts[_BRIEF].copy()
+        brief[TAIL:] = best[TAIL:]
+        rivals = rivals[: _BRIEF if len(y) * (likelihood.value(brief) - lowest) < _LEAD else 0]
+    for x in rivals:
+        known = (best, lowest) if _isolated(best, vol, mean) else _NONE_KNOWN
+        value, converged = likelihood.climb(x, known)
         if converged and value < lowest - 1e-9:
             best, lowest = x, value
-        if tried == 0 and converged and mean != "arma" and _clear_cut(x, vol, centred / scale):
-            break
-    if best is None:
+    if lowest == math.inf:
         raise ModelError(f"the {vol} likelihood has no maximum that could be found")
     return SeriesFit.at(y, vol, dist, mean, best, scale, -len(y) * (lowest + math.log(scale)))
 
@@ -170,18 +182,27 @@ def refitted(fit: SeriesFit, y: Floats) -> SeriesFit:
     """The fit to a series close to that of `fit`, at the same one of its optima."""
     x, spec = fit.x.copy(), (fit.vol, fit.dist, fit.mean)
     scale = math.sqrt(y @ y / len(y)) if fit.mean == "zero" else y.std()
-    _climber(y / scale, *spec)(x)
+    _Likelihood(y / scale, *spec).climb(x)
     return SeriesFit.at(y, *spec, x, float(scale), math.nan)
 
 
-def _climber(y: Floats, vol: str, dist: str, mean: str) -> Callable[[Floats], tuple[float, bool]]:
-    """`kernel.estimate` on a series, or its quicker equal where the model has one."""
-    lower, upper = bounds(vol, dist, mean)
-    if vol == "egarch" or dist == "skewt" or _MEAN_TERMS[mean] > 1:
-        estimate, data = kernel.estimate, likelihood_data(y, vol, dist, mean)
-    else:
-        estimate, data = segments.estimate, segments.laid_out(y, vol != "gjr", dist == "t")
-    return lambda x: estimate(x, lower, upper, data)
+class _Likelihood:
+    """That of `kernel` on a series, or its quicker equal where the model has one."""
+
+    def __init__(self, y: Floats, vol: str, dist: str, mean: str) -> None:
+        self._bounds = bounds(vol, dist, mean)
+        if vol == "egarch" or dist == "skewt" or _MEAN_TERMS[mean] > 1:
+            self._code: ModuleType = kernel
+            self._data = likelihood_data(y, vol, dist, mean)
+        else:
+            self._code, self._data = segments, segments.laid_out(y, vol != "gjr", dist == "t")
+
+    def value(self, x: Floats) -> float:
+        return float(self._code.objective(x, self._data, np.empty(len(x))))
+
+    def climb(self, x: Floats, known: Known = _NONE_KNOWN) -> tuple[float, bool]:
+        value, converged = self._code.estimate(x, *self._bounds, self._data, known)
+        return value, converged
 
 
 def likelihood_data(y: Floats, vol: str, dist: str, mean: str) -> tuple[Any, ...]:
@@ -228,10 +249,19 @@ def _starts(vol: str, dist: str, mean: str) -> Floats:
     return np.clip(starts, *bounds(vol, dist, mean))
 
 
-def _clear_cut(x: Floats, vol: str, y: Floats) -> bool:
-    """Whether an optimum is of the ordinary kind, which in practice has no better rival."""
+def _ordinary(x: Floats, vol: str, largest: float) -> bool:
+    """Whether an optimum is of the usual kind, on days whose `largest` shock is no outlier."""
     news = (x[RISE] + x[FALL]) / 2 if vol == "gjr" else x[RISE] / (2 if vol == "egarch" else 1)
-    return vol == "constant" or (0.03 < news < 0.25 and x[MEMORY] > 0.93 and np.abs(y).max() < 9)
+    return bool(0.03 < news < 0.25 and x[MEMORY] > 0.93 and largest < 9)
+
+
+def _isolated(x: Floats, vol: str, mean: str) -> bool:
+    """Whether no other optimum can be expected close by.
+
+    With little news the likelihood is nearly flat in the memory, as it is along ARMA's ridge.
+    EGARCH's has a dent at each return.
+    """
+    return vol != "egarch" and mean != "arma" and max(x[RISE], x[FALL]) > 0.02
 
 
 def candidate_fits(y: Floats, dist: str, mean: str) -> list[SeriesFit]:

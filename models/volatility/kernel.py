@@ -18,7 +18,7 @@ import numpy as np
 
 from models.core.returns import Floats
 from models.numerics.compiled import in_place, kernel
-from models.optimizer import EXACT, descend
+from models.optimizer import EXACT, Known, descend
 
 MU, PHI, THETA, OMEGA, RISE, FALL, MEMORY, TAIL, SKEW = range(9)
 GARCH, GJR, EGARCH = range(3)
@@ -285,9 +285,11 @@ def objective(x: Floats, data: Any, gradient: Floats) -> float:
 
 
 @kernel
-def estimate(x: Floats, lower: Floats, upper: Floats, data: Any) -> tuple[float, bool]:
+def estimate(
+    x: Floats, lower: Floats, upper: Floats, data: Any, known: Known
+) -> tuple[float, bool]:
     """Move x to the maximum of the likelihood. Returns the objective, and whether it converged."""
-    return descend(objective, data, x, lower, upper, EXACT)
+    return descend(objective, data, x, lower, upper, EXACT, known)
 
 
 def workspace(count: int) -> Floats:

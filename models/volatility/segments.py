@@ -16,7 +16,6 @@ from models.numerics.lanes import (
     LANES,
     exponent,
     get,
-    in_segments,
     mantissa,
     product,
     put,
@@ -25,19 +24,22 @@ from models.numerics.lanes import (
     total,
     where_less,
 )
-from models.optimizer import EXACT, descend
+from models.optimizer import EXACT, Known, descend
 from models.volatility.kernel import FALL, MEMORY, MU, OMEGA, RISE, TAIL, t_peak
 
 # A step of the segments has these rows. The last segment is filled up with days that aren't real.
 _Y, _REAL, _H, _BY_H, _STEP = range(5)
+# The rows over which a product is safe from overflow, for any factors within 10^±38.
+_RUN = 8 * _STEP
 _LOG_2 = math.log(2)
 
 
 def laid_out(y: Floats, tied: bool, student: bool) -> tuple[Floats, int, bool, bool]:
     """What `objective` takes as its data. With `tied`, α⁻ is α⁺."""
-    days = in_segments(np.column_stack([y, np.ones(len(y))]), 0.0)
-    work = rows(_STEP * len(days) + 1)
-    work[:-1].reshape(-1, _STEP, LANES)[:, :_H] = days
+    steps = -(-len(y) // LANES)
+    days, work = np.zeros((2, LANES * steps)), rows(_STEP * steps + 1)
+    days[_Y, : len(y)], days[_REAL, : len(y)] = y, 1.0
+    work[_Y:-1:_STEP], work[_REAL:-1:_STEP] = days.reshape(2, LANES, steps).transpose(0, 2, 1)
     return work, len(y), tied, student
 
 
@@ -46,6 +48,7 @@ def objective(x: Floats, data: Any, gradient: Floats) -> float:
     """Minus the mean log-likelihood."""
     work, count, tied, student = data
     spare = len(work) - 1
+    filled = spare - (spare * LANES - count * _STEP)  # before this row, every day is real
     mu, omega, rise, memory = x[MU], x[OMEGA], x[RISE], x[MEMORY]
     fall = rise if tied else x[FALL]
     left = 1 - (rise + fall) / 2
@@ -54,7 +57,9 @@ def objective(x: Floats, data: Any, gradient: Floats) -> float:
     h = errors = squares = zero
     across = 1.0
     for row in range(0, spare, _STEP):
-        e = (get(work, row + _Y) - mu) * get(work, row + _REAL)
+        e = get(work, row + _Y) - mu
+        if row >= filled:
+            e *= get(work, row + _REAL)
         square = e * e
         errors += e
         squares += square
@@ -69,28 +74,32 @@ def objective(x: Floats, data: Any, gradient: Floats) -> float:
     # The normal law is the t with k = 1/(ν − 2) at 0. Logarithms are taken of whole products.
     nu = 1 / x[TAIL]
     k = 1 / (nu - 2) if student else 0.0
-    h, weight, decay = get(work, spare), 1 + 3 * k, 1.0
-    pulls = shares = later = sizes_power = ratios_power = zero
-    sizes = ratios = spread(1.0)
-    for row in range(0, spare, _STEP):
-        real = get(work, row + _REAL)
-        e = (get(work, row + _Y) - mu) * real
-        square, size = e * e, where_less(real, 1.0, 1.0, h)
-        wide = size + k * square
-        both = 1.0 / (wide * size)
-        pull, inverse = e * size * both, wide * both
-        by_h = 0.5 * (weight * pull * e - real) * inverse
-        put(work, row + _H, h)
-        put(work, row + _BY_H, by_h)
-        pulls += pull
-        shares += pull * e
-        later += decay * by_h
-        decay *= beta
-        sizes, ratios = sizes * size, ratios * (wide * inverse)
+    h, half_weight, decay = get(work, spare), 0.5 + 1.5 * k, 1.0
+    pulls = shares = later = sizes_power = wides_power = zero
+    sizes = wides = spread(1.0)
+    for first in range(0, spare, _RUN):
+        for row in range(first, min(first + _RUN, spare), _STEP):
+            e, size, real = get(work, row + _Y) - mu, h, spread(1.0)
+            if row >= filled:
+                real = get(work, row + _REAL)
+                e, size = e * real, where_less(real, 1.0, 1.0, h)
+            square = e * e
+            wide = size + k * square
+            both = 1.0 / (wide * size)
+            pull = e * size * both
+            share = pull * e
+            by_h = (half_weight * share - 0.5 * real) * (wide * both)
+            put(work, row + _H, h)
+            put(work, row + _BY_H, by_h)
+            pulls += pull
+            shares += share
+            later += decay * by_h
+            decay *= beta
+            sizes, wides = sizes * size, wides * wide
+            h = omega + where_less(e, 0.0, fall, rise) * square + beta * h
         sizes_power += exponent(sizes)
-        ratios_power += exponent(ratios)
-        sizes, ratios = mantissa(sizes), mantissa(ratios)
-        h = omega + where_less(e, 0.0, fall, rise) * square + beta * h
+        wides_power += exponent(wides)
+        sizes, wides = mantissa(sizes), mantissa(wides)
     put(work, spare, later)
     carried = 0.0
     for lane in range(LANES - 1, -1, -1):
@@ -111,16 +120,16 @@ def objective(x: Floats, data: Any, gradient: Floats) -> float:
     loglik = -0.5 * (_LOG_2 * total(sizes_power) + math.log(product(sizes)))
     by_tail = 0.0
     if student:
-        logs = _LOG_2 * total(ratios_power) + math.log(product(ratios))
+        logs = _LOG_2 * total(wides_power - sizes_power) + math.log(product(wides / sizes))
         peak, peak_nu = t_peak(nu)
         loglik += count * peak - 0.5 * (nu + 1) * logs
-        by_tail = -nu * nu * (count * peak_nu - 0.5 * logs + 0.5 * weight * k * total(shares))
+        by_tail = -nu * nu * (count * peak_nu - 0.5 * logs + half_weight * k * total(shares))
     else:
         loglik -= 0.5 * (total(shares) + count * math.log(2 * math.pi))
     by_beta = total(betas) + carried * start
     common = (carried * start - by_beta * memory) / 2
     by_rise, by_fall = total(rises) + common, total(falls) + common
-    by_mu = weight * total(pulls) - 2 * total(responses)
+    by_mu = 2 * (half_weight * total(pulls) - total(responses))
     by_mu -= 2 * carried * (1 - left + beta) * total(errors) / count
     by_omega, each = total(omegas) + carried, -1 / count
     gradient[MU], gradient[OMEGA] = each * by_mu, each * by_omega
@@ -132,6 +141,8 @@ def objective(x: Floats, data: Any, gradient: Floats) -> float:
 
 
 @kernel
-def estimate(x: Floats, lower: Floats, upper: Floats, data: Any) -> tuple[float, bool]:
+def estimate(
+    x: Floats, lower: Floats, upper: Floats, data: Any, known: Known
+) -> tuple[float, bool]:
     """As `kernel.estimate`."""
-    return descend(objective, data, x, lower, upper, EXACT)
+    return descend(objective, data, x, lower, upper, EXACT, known)

@@ -15,7 +15,7 @@ from models.default.filtered import FilteredHistory
 from models.joint import tiles
 from models.portfolio.history import History
 from models.volatility import kernel, segments
-from models.volatility.fit import likelihood_data
+from models.volatility.fit import fit_series, likelihood_data
 from tests.models.simulated import market
 
 WIDTH = 40
@@ -129,6 +129,16 @@ def test_a_series_in_segments_has_the_likelihood_of_one_day_after_another(vol, d
         data = likelihood_data(y, vol, dist, "constant")
         assert value == pytest.approx(kernel.objective(x, data, plain), rel=1e-12)
         assert quick == pytest.approx(plain, rel=1e-9, abs=1e-12)
+
+
+@pytest.mark.parametrize(("vol", "dist"), [("gjr", "t"), ("garch", "normal"), ("gjr", "skewt")])
+def test_giving_up_starts_that_near_a_known_optimum_loses_none(vol, dist, monkeypatch):
+    noise = np.random.default_rng(2).standard_t(4, (30, 300))
+    windows = [*noise, *market(9000, 1).reshape(30, 300)]
+    quick = [fit_series(y, vol, dist, "constant").loglik for y in windows]
+    monkeypatch.setattr("models.volatility.fit._isolated", lambda *_: False)
+    plain = [fit_series(y, vol, dist, "constant").loglik for y in windows]
+    assert quick == pytest.approx(plain, abs=1e-6)
 
 
 @pytest.mark.parametrize(("days", "width"), [(101, 2), (300, 7), (123, 21)])

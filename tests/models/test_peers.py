@@ -50,6 +50,18 @@ def test_one_series_beside_arch(vol, dist, column, start):
     assert var_of(f"garch:vol={vol},dist={dist}", y, 1) == pytest.approx(var, rel=0.03)
 
 
+@pytest.mark.parametrize("seed", [22, 63, 84])
+def test_a_brief_memory_is_found_behind_a_long_one_that_looks_ordinary(seed):
+    z, y, slow = np.random.default_rng(seed).standard_t(4, 1000) / 2**0.5, np.zeros(1000), 1.0
+    for t in range(1, 1000):
+        slow = 0.02 + 0.02 * y[t - 1] ** 2 + 0.955 * slow
+        y[t] = z[t] * np.sqrt(0.8 * slow + 0.15 * y[t - 1] ** 2)
+    model = arch_model(y, o=1, dist="t")
+    for start in [0, 0.5, 0.15, 0.1, 0.1, 4], [0, 0.02, 0.04, 0.02, 0.92, 4]:
+        theirs = model.fit(disp="off", backcast=y.var(), starting_values=np.array(start))
+        assert gain_over_margin(y, "gjr", "t", *theirs.params) > -1e-4
+
+
 @pytest.mark.parametrize(("vol", "dist"), [("gjr", "t"), ("egarch", "skewt"), ("gjr", "normal")])
 def test_the_reported_likelihood_is_that_of_the_reported_parameters(vol, dist):
     y = percent()[2000:3000, 0].copy()
