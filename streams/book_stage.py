@@ -5,7 +5,7 @@ import contextlib
 import logging
 import time
 from collections import Counter
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -20,7 +20,7 @@ from streams.clients import TRANSIENT, delivered
 from streams.errors import StreamError, Unreadable
 from streams.following import note, note_partition
 from streams.frames import encode_frames, envelope
-from streams.lanes import PATIENCE_SECONDS, Lanes
+from streams.lanes import Lanes
 from streams.output import Output
 from streams.revisions import RunningDesk
 from streams.seats import AnyBook, Opener, Seat, Turn
@@ -123,7 +123,7 @@ class BookStage(Stage[BookClaim[AnyBook]]):
         self._last_owned: dict[str, Seat[AnyBook]] = {}
         self._kept: dict[str, Seat[AnyBook]] = {}
         self._locks = WeakKeyDictionary[AnyBook, Any]()
-        self._lanes = Lanes[_Outcome[AnyBook]]()
+        self._lanes = Lanes[_Outcome[AnyBook]](_is_pressing)
         self._saving = ThreadPoolExecutor(1, "saving")
         self._opening = ThreadPoolExecutor(1, "opening")
         self._reading = ThreadPoolExecutor(1, "readers")
@@ -153,8 +153,8 @@ class BookStage(Stage[BookClaim[AnyBook]]):
         with contextlib.suppress(*TRANSIENT):
             async with asyncio.timeout(_LAST_TURN_SECONDS), self._lock:
                 while any(claim.ready and claim.working for claim in self.claims.values()):
-                    await asyncio.sleep(PATIENCE_SECONDS)
-                    await self._take_back(await self._lanes.results())
+                    await asyncio.sleep(_READER_WAIT_SECONDS)
+                    await self._take_back()
         await super().release()
 
     def stopped(self) -> dict[str, str]:
@@ -311,42 +311,50 @@ class BookStage(Stage[BookClaim[AnyBook]]):
             elif upto < offset:
                 seat.post_loss(f"offsets {upto} to {offset - 1} of {topic} expired unread", offset)
 
-    def poll_seconds(self) -> float:
-        seats = [seat for c in self.claims.values() if c.ready for seat in c.seats.values()]
-        if any(seat.due for seat in seats):
-            return 0
-        return PATIENCE_SECONDS if any(seat.out for seat in seats) else super().poll_seconds()
+    def chores(self) -> list[Coroutine[Any, Any, None]]:
+        return [self._keep_turning()]
 
     async def process(self, batch: Batch[BookClaim[AnyBook]]) -> None:
         for claim, records in batch:
             claim.post(records)
-        claims = [claim for claim, _ in batch]
-        self._follow_desk(claims)
-        for claim in claims:
+        self._follow_desk([claim for claim, _ in batch])
+        await self._take_back()
+        self._send_out()
+
+    async def _keep_turning(self) -> None:
+        """Between polls too."""
+        while True:
+            await self._lanes.pressed()
+            async with self._lock:
+                await self._take_back()
+                self._send_out()
+
+    def _send_out(self) -> None:
+        ordinary: list[Callable[[], _Outcome[AnyBook]]] = []
+        closes = ordinary.copy()
+        for claim in filter(lambda claim: claim.ready, self.claims.values()):
             for seat in claim.seats.values():
                 if seat.due:
-                    closing = seat.book.pending
-                    self._lanes.add(
-                        partial(_outcome, claim, seat, seat.send_out()), closing=closing
-                    )
-        await self._take_back(await self._lanes.results())
-        for claim in claims:
+                    turns = closes if seat.book.pending else ordinary
+                    turns.append(partial(_outcome, claim, seat, seat.send_out()))
             full = any(seat.backlog > MAX_BACKLOG_BYTES for seat in claim.seats.values())
-            if claim.ready and claim.paused != full:
+            if claim.paused != full:
                 claim.paused = full
                 (self.consumer.pause if full else self.consumer.resume)(claim.partition)
+        self._lanes.add(ordinary, closes)
 
-    async def _take_back(self, outcomes: list[_Outcome[AnyBook]]) -> None:
+    async def _take_back(self) -> None:
         """What a book made after it ceased to be ours is left for its next owner to make."""
+        outcomes = self._lanes.results()
         ours = [(c, s, turn) for c, s, turn in outcomes if c.ready and c.seats.get(s.name) is s]
-        if ours:
-            await self._publish([(seat.name, turn.desk, turn.output) for _, seat, turn in ours])
+        if outputs := [(s.name, turn.desk, turn.output) for _, s, turn in ours if not turn.silent]:
+            await self._publish(outputs)
         now = time.time()
         for claim, seat, turn in ours:
             seat.come_back(turn)
             claim.advanced |= turn.closed_days
             for stamp in turn.born:
-                self.telemetry.latency.observe(max(now - stamp, 0.0))
+                self.telemetry.latency.observe(max((turn.ended if turn.silent else now) - stamp, 0))
             if turn.failure is not None:
                 claim.stop_book(seat.name, turn.failure)
             elif turn.awaited:
@@ -384,6 +392,12 @@ def _outcome(
     claim: BookClaim[AnyBook], seat: Seat[AnyBook], take_turn: Callable[[], Turn]
 ) -> _Outcome[AnyBook]:
     return claim, seat, take_turn()
+
+
+def _is_pressing(outcome: _Outcome[Any]) -> bool:
+    """Any other can wait for the next poll."""
+    _, seat, turn = outcome
+    return bool(turn.failure or not turn.silent or seat.unread or seat.book.pending)
 
 
 def _checkpoint_of(seat: Seat[Any]) -> Checkpoint | Exception | None:

@@ -6,49 +6,57 @@ are known to be slow, and come for many books at once, so they queue for threads
 """
 
 import asyncio
-import contextlib
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
 from typing import Generic, TypeVar
 
-PATIENCE_SECONDS = 0.005
+LEAST_PATIENCE_SECONDS, PATIENCE_SECONDS_A_TURN = 0.005, 0.002
+"""How long a turn may keep others waiting. Where many wait, they do for a while in any case."""
+
 ORDINARY_THREADS, CLOSING_THREADS = 4, 2
 
 Result = TypeVar("Result")
 
 
 class Lanes(Generic[Result]):
-    """Call it from the event loop. The work must not raise."""
+    """Call it from the event loop. The work must not raise.
 
-    def __init__(self) -> None:
-        self._ordinary = ThreadPoolExecutor(ORDINARY_THREADS, "books")
+    Only a result that `is_pressing` wakes the loop; it is judged once `results` would give it.
+    """
+
+    def __init__(self, is_pressing: Callable[[Result], bool]) -> None:
+        self._is_pressing = is_pressing
         self._closing = ThreadPoolExecutor(CLOSING_THREADS, "closes")
-        self._queue: deque[Callable[[], Result]] = deque()
+        self._queue = SimpleQueue[Callable[[], Result]]()
         self._finished: deque[Result] = deque()
-        self._began: dict[int, float] = {}
-        self._lane: asyncio.Future[None] | None = None
-        self._lane_number, self._lane_moved = 0, 0.0
+        self._began: dict[threading.Thread, float] = {}
+        self._threads: list[threading.Thread] = []
+        self._timer: asyncio.TimerHandle | None = None
+        self._pressed = asyncio.Event()
 
-    def add(self, work: Callable[[], Result], *, closing: bool) -> None:
-        if closing:
+    def add(self, ordinary: list[Callable[[], Result]], closes: list[Callable[[], Result]]) -> None:
+        self._loop = asyncio.get_running_loop()
+        for work in closes:
             self._closing.submit(self._do, work)
-        else:
-            self._queue.append(work)
+        if not ordinary:
+            return
+        if not self._threads:
+            self._open_lane()
+        may_wait = len(ordinary) > 1 or not self._queue.empty() or self._threads[-1] in self._began
+        for work in ordinary:
+            self._queue.put(work)
+        if may_wait and self._timer is None:
+            self._keep_moving(max(PATIENCE_SECONDS_A_TURN * len(ordinary), LEAST_PATIENCE_SECONDS))
 
-    async def results(self) -> list[Result]:
-        """Of the work that has finished, after a moment's wait for the ordinary kind."""
-        if self._queue:
-            lane = self._lane
-            if lane is None or lane.done() or self._is_held_up():
-                self._lane_number, self._lane_moved = self._lane_number + 1, 0.0
-                loop = asyncio.get_running_loop()
-                lane = self._lane = loop.run_in_executor(
-                    self._ordinary, self._drive, self._lane_number
-                )
-            await asyncio.wait([lane], timeout=PATIENCE_SECONDS)
+    async def pressed(self) -> None:
+        await self._pressed.wait()
+
+    def results(self) -> list[Result]:
+        self._pressed.clear()
         return [self._finished.popleft() for _ in range(len(self._finished))]
 
     @property
@@ -56,17 +64,27 @@ class Lanes(Generic[Result]):
         """For how many seconds the oldest of the work in progress has run."""
         return time.monotonic() - min(self._began.copy().values(), default=time.monotonic())
 
-    def _is_held_up(self) -> bool:
-        """A lane that has not begun is waiting for a thread, and so would another."""
-        return 0 < self._lane_moved < time.monotonic() - PATIENCE_SECONDS
+    def _keep_moving(self, patience: float) -> None:
+        self._timer, now = None, time.monotonic()
+        if self._queue.empty():
+            return
+        self._threads = [thread for thread in self._threads if thread.is_alive()]
+        held_up = now - self._began.get(self._threads[-1], now) > patience
+        if held_up and len(self._threads) < ORDINARY_THREADS:
+            self._open_lane()
+        self._timer = self._loop.call_later(patience, self._keep_moving, patience)
 
-    def _drive(self, number: int) -> None:
-        with contextlib.suppress(IndexError):
-            while number == self._lane_number:
-                work, self._lane_moved = self._queue.popleft(), time.monotonic()
-                self._do(work)
+    def _open_lane(self) -> None:
+        self._threads.append(threading.Thread(target=self._drive, name="books", daemon=True))
+        self._threads[-1].start()
+
+    def _drive(self) -> None:
+        while self._threads[-1] is threading.current_thread():
+            self._do(self._queue.get())
 
     def _do(self, work: Callable[[], Result]) -> None:
-        self._began[threading.get_ident()] = time.monotonic()
-        self._finished.append(work())
-        del self._began[threading.get_ident()]
+        self._began[thread := threading.current_thread()] = time.monotonic()
+        self._finished.append(result := work())
+        del self._began[thread]
+        if self._is_pressing(result) and not self._loop.is_closed():
+            self._loop.call_soon_threadsafe(self._pressed.set)

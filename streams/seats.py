@@ -16,6 +16,8 @@ TURN_SECONDS = 0.2
 LONG_TURN_SECONDS = 0.05
 """A turn that takes so long may have changed much, so it saves the book while it has a thread."""
 
+_NOTHING = Output()
+
 
 class Book(Protocol):
     """What a worker needs of a book. Given the same frames, it must give the same output."""
@@ -61,16 +63,22 @@ class _Mail(NamedTuple):
 class Turn:
     """What came of a turn. Its `checkpoint` may be written once its `output` is delivered.
 
-    `born` has its frames' stamps, and `awaited` a revision of the desk that must be fetched.
+    `born` has its frames' stamps, on the clock by which it `ended`. `awaited` is a revision of the
+    desk that must be fetched.
     """
 
     output: Output = field(default_factory=Output)
     desk: int = 0
     checkpoint: Checkpoint | None = None
     born: list[float] = field(default_factory=list)
+    ended: float = 0.0
     awaited: int = 0
     closed_days: bool = False
     failure: Exception | None = None
+
+    @property
+    def silent(self) -> bool:
+        return self.output == _NOTHING
 
 
 class Seat(Generic[AnyBook]):
@@ -157,6 +165,7 @@ class Seat(Generic[AnyBook]):
                     turn.checkpoint = self._save(offset)
             except Exception as error:
                 return Turn(failure=error)
+        turn.ended = time.time()
         return turn
 
     def _work(self, turn: Turn, deadline: float) -> None:

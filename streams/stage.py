@@ -30,6 +30,7 @@ log = logging.getLogger("tailwatch")
 
 CHECKPOINT_SECONDS = 2.0
 FETCH_SECONDS = 0.1
+POLL_SECONDS = 0.2
 UPKEEP_SECONDS = 0.5
 HANDOVER_SECONDS = 4.0
 STUCK_SECONDS = 30.0
@@ -132,10 +133,6 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
 
     async def rest(self, batch: Batch[Owned], seconds: float) -> None:
         """Return when the next poll is due, after a batch that took so many seconds."""
-
-    def poll_seconds(self) -> float:
-        """How long a poll may wait for records, before there is something else to do."""
-        return 0.2
 
     @property
     def patience(self) -> float:
@@ -322,7 +319,7 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
             gone: dict[TopicPartition, int] = {}
             try:
                 fetched = await self.consumer.getmany(
-                    timeout_ms=1000 * self.poll_seconds(), max_records=self.max_records
+                    timeout_ms=1000 * POLL_SECONDS, max_records=self.max_records
                 )
             except errors.OffsetOutOfRangeError as error:
                 fetched, gone = {}, error.args[0]
