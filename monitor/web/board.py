@@ -14,10 +14,9 @@ from monitor.desk.members import gathered, within
 from monitor.engine.curves import Point
 from monitor.engine.events import plain
 from monitor.engine.queries.answers import BookBrief
-from monitor.engine.queries.brief import book_brief
 from monitor.web.host import UNWATCHED, Host, Peers
 from monitor.web.recency import Recency, Shown, all_doubted, shown
-from monitor.web.statuses import Statuses
+from monitor.web.reports import Reports
 from streams import clients
 
 POST_SECONDS = 1.0
@@ -59,8 +58,8 @@ def points_of(brief: BookBrief, time: float) -> dict[str, Point]:
 
 
 class Board:
-    def __init__(self, host: Host) -> None:
-        self._host, self._briefs = host, Statuses(host, book_brief)
+    def __init__(self, host: Host, reports: Reports) -> None:
+        self._host, self._reports = host, reports
         self._heard: dict[str, tuple[float, Posted]] = {}
         self._held: dict[str, float] = {}
 
@@ -87,7 +86,7 @@ class Board:
                 await asyncio.gather(*map(peers.tell, own, posts))
 
     async def sight(self) -> Sight:
-        lost = await self._briefs.of(self._host.unwatched)
+        lost = await self._reports.unwatched_briefs()
         sight = self._sight(await self._own())
         for name, taken in lost.items():
             if name not in sight.books and name in self._host.desk.watched:
@@ -106,7 +105,7 @@ class Board:
         return {name: _member_doubts(config, sight) for name, config in totals.items()}
 
     async def _own(self) -> dict[str, Posted]:
-        taken, faults = await self._briefs.of(self._host.books), self._host.faults()
+        taken, faults = await self._reports.briefs(), self._host.faults()
         posts = {n: Posted(t.desk, t.status, t.recency, faults) for n, t in taken.items()}
         return posts | {name: Posted(stopped=why) for name, why in self._host.stopped().items()}
 

@@ -12,12 +12,12 @@ from monitor.engine.measure import trust
 from monitor.engine.queries.answers import BookStatus, PortfolioDetail, doubted
 from monitor.engine.queries.holdings import portfolio_detail
 from monitor.engine.queries.smallest_trade import smallest_trade
-from monitor.engine.queries.status import book_status
 from monitor.engine.queries.what_if import what_if
 from monitor.web.board import Board, with_member_doubts
 from monitor.web.host import UNWATCHED, Host, Peers
 from monitor.web.recency import Shown, shown
 from monitor.web.replies import Problem, Reply
+from monitor.web.reports import Reports
 from monitor.web.statuses import Statuses, Taken
 from streams import clients
 from streams.errors import Refusal
@@ -42,19 +42,18 @@ class Question(msgspec.Struct):
 
 
 class Questions:
-    def __init__(self, host: Host, board: Board, peers: Peers | None) -> None:
-        self._host, self._board, self._peers = host, board, peers
-        self._statuses = Statuses(host, book_status)
+    def __init__(self, host: Host, reports: Reports, board: Board, peers: Peers | None) -> None:
+        self._host, self._reports, self._board, self._peers = host, reports, board, peers
         self._details: dict[str, Statuses[PortfolioDetail]] = {}
         self._waiting = 0
 
     async def statuses(self, only: str | None = None) -> dict[str, BookStatus]:
         """Of the books that run here."""
-        return await self._shown(await self._statuses.of(self._host.books, only))
+        return await self._shown(await self._reports.statuses(only))
 
     async def unwatched(self) -> dict[str, BookStatus]:
         """The last figures of the books that nothing watches any more."""
-        taken, wall = await self._statuses.of(self._host.unwatched), self._host.wall
+        taken, wall = await self._reports.unwatched_statuses(), self._host.wall
         return {
             name: shown(each.status, each.recency, time.time(), [UNWATCHED], wall=wall)
             for name, each in taken.items()

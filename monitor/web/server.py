@@ -22,6 +22,7 @@ from monitor.web.page import Page
 from monitor.web.past import Past
 from monitor.web.questions import Question, Questions
 from monitor.web.replies import Problem, as_json, body_of
+from monitor.web.reports import Reports
 from monitor.web.tree import desk_tree, totals_above
 from streams.fields import MAX_MESSAGE_BYTES, rfc3339
 
@@ -82,8 +83,9 @@ class Routes:
     """Without `peers`, all the books that run are the host's."""
 
     def __init__(self, host: Host, peers: Peers | None = None) -> None:
-        self.host, self.identities, self.board = host, Identities(), Board(host)
-        self.questions = Questions(host, self.board, peers)
+        reports = Reports(host)
+        self.host, self.identities, self.board = host, Identities(), Board(host, reports)
+        self.questions = Questions(host, reports, self.board, peers)
 
     @web.middleware
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:

@@ -2,9 +2,10 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Callable, Mapping
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from monitor.engine.book import Book
 from monitor.web.host import Host
@@ -12,11 +13,13 @@ from monitor.web.recency import Recency
 
 log = logging.getLogger("tailwatch")
 
-PATIENCE_SECONDS = 3.0
+PATIENCE_SECONDS = 1.0
 FIRST_PATIENCE_SECONDS = 8.0  # With no older status to give; Prometheus waits 10 by default.
 OLDEST_SECONDS = 30.0
+KEPT_FOR_COSTS = 10
 
 Status = TypeVar("Status")
+Other = TypeVar("Other")
 
 
 class Taken(NamedTuple, Generic[Status]):
@@ -49,7 +52,7 @@ class Statuses(Generic[Status]):
         books, known = find(), {**self._host.unwatched(), **self._host.books()}
         self._taken = {n: t for n, t in self._taken.items() if t.book == id(known.get(n))}
         wanted = {name: book for name, book in books.items() if only in (None, name)}
-        round_cost = sum(taken.cost for taken in self._taken.values())
+        round_cost = self._round_cost()
         for name, book in wanted.items():
             if name not in self._taking and self._is_due(name, book, round_cost):
                 self._taking[name] = asyncio.create_task(self._take(name, book))
@@ -67,14 +70,33 @@ class Statuses(Generic[Status]):
             and (taken.revision == book.revision or now - taken.at < OLDEST_SECONDS)
         }
 
+    def derived(
+        self, others: Mapping[str, Taken[Other]], derive: Callable[[Other], Status]
+    ) -> dict[str, Taken[Status]]:
+        """From those of another cache, wherever they are newer than ours."""
+        for name, other in others.items():
+            own = self._taken.get(name)
+            if own is None or own.book != other.book or own.at < other.at:
+                self._taken[name] = Taken(
+                    *(other.book, other.revision, other.at, other.cost),
+                    *(derive(other.status), other.recency, other.desk),
+                )
+        return {name: self._taken[name] for name in others}
+
+    @property
+    def strained(self) -> bool:
+        """Whether they cost so much that each is kept for as long as its book allows."""
+        longest = max(map(_longest_kept, self._taken.values()), default=math.inf)
+        return KEPT_FOR_COSTS * self._round_cost() > longest
+
+    def _round_cost(self) -> float:
+        return sum(taken.cost for taken in self._taken.values())
+
     def _is_due(self, name: str, book: Book, round_cost: float) -> bool:
         taken = self._taken.get(name)
         if taken is None:
             return True
-        keep = min(
-            10 * round_cost, taken.recency.reach.max_lag / 2 - taken.cost, OLDEST_SECONDS / 3
-        )
-        keep = max(keep, taken.cost)
+        keep = max(min(KEPT_FOR_COSTS * round_cost, _longest_kept(taken)), taken.cost)
         return taken.revision != book.revision and time.monotonic() - taken.at > keep
 
     async def _take(self, name: str, book: Book) -> None:
@@ -100,3 +122,7 @@ class Statuses(Generic[Status]):
         return Taken(
             identity, book.revision, time.monotonic(), cost, status, Recency.of(book.state), desk
         )
+
+
+def _longest_kept(taken: Taken[Any]) -> float:
+    return min(taken.recency.reach.max_lag / 2 - taken.cost, OLDEST_SECONDS / 3)

@@ -13,13 +13,13 @@ from confluent_kafka import Producer
 
 from tests.benchmarks.stream_desk import symbols
 
-BEAT, INSTRUMENTS, PORTFOLIOS = 0.01, 100, 10
+BEAT, INSTRUMENTS, PORTFOLIOS = 0.05, 100, 10
 VOLATILITY = 0.01 / 25_200**0.5
 """For a second: 1% over a session of seven hours."""
 
 
 def feed(broker, prefix, tick_rate, trade_rate, books):
-    producer = Producer({"bootstrap.servers": broker, "linger.ms": 5, "enable.idempotence": True})
+    producer = Producer({"bootstrap.servers": broker, "linger.ms": 20, "enable.idempotence": True})
     rng, names, began = np.random.default_rng(6), symbols(INSTRUMENTS), time.time()
     prices, ticked, traded = np.full(INSTRUMENTS, 100.0), 0, 0
     step, ticks = VOLATILITY * (INSTRUMENTS / tick_rate) ** 0.5, f"{prefix}.ticks"

@@ -1,13 +1,27 @@
 """A book in brief: what every worker is told of it, for the console's first screen."""
 
-import math
+from typing import Any
+
+from msgspec import Struct
 
 from models.numerics.blas import one_thread
 from monitor.engine.book import Book
 from monitor.engine.events import moment
 from monitor.engine.measure.view import View
-from monitor.engine.queries.answers import BookBrief, PortfolioBrief, doubted
-from monitor.engine.queries.status import open_rejections, portfolio_limits, requests, with_doubts
+from monitor.engine.queries.answers import (
+    BookBrief,
+    BookStatus,
+    PortfolioBrief,
+    PortfolioStatus,
+    doubted,
+)
+from monitor.engine.queries.status import (
+    known,
+    open_rejections,
+    portfolio_limits,
+    requests,
+    with_doubts,
+)
 
 
 @one_thread()
@@ -33,6 +47,32 @@ def book_brief(book: Book) -> BookBrief:
     return doubted(brief, *reasons, *state.trust.of_book())
 
 
+def in_brief(status: BookStatus) -> BookBrief:
+    key = status.model, status.levels[-1]
+    portfolios = {name: _in_brief(each, *key) for name, each in status.portfolios.items()}
+    shared = _shared(status, BookBrief)
+    shared.update(level=key[1], portfolios=portfolios)
+    return BookBrief(**shared)
+
+
+def _in_brief(status: PortfolioStatus, model: str, level: float) -> PortfolioBrief:
+    risk = {each.basis: each for each in status.risk if (each.model, each.level) == (model, level)}
+    live, official = risk["live"], risk.get("official")
+    score = next((s for s in status.backtests if (s["model"], s["level"]) == (model, level)), {})
+    return PortfolioBrief(
+        **_shared(status, PortfolioBrief),
+        var=live.var,
+        es=None if live.es is None else known(live.es),
+        official_var=official.var if official else None,
+        zone=score.get("zone"),
+        passed=score.get("passed"),
+    )
+
+
+def _shared(status: Struct, brief: type[Struct]) -> dict[str, Any]:
+    return {n: getattr(status, n) for n in brief.__struct_fields__ if n in status.__struct_fields__}
+
+
 def _portfolio(book: Book, view: View, name: str) -> PortfolioBrief:
     state, config, incidents = book.state, book.state.market.config, book.state.alarms.incidents
     key, row = (name, config.model, config.levels[-1]), state.portfolios.positions.row[name]
@@ -47,7 +87,7 @@ def _portfolio(book: Book, view: View, name: str) -> PortfolioBrief:
     brief = PortfolioBrief(
         pnl={"hypothetical": hypothetical, "actual": actual},
         var=live.var if live else None,
-        es=live.es if live and live.es is not None and math.isfinite(live.es) else None,
+        es=known(live.es) if live and live.es is not None else None,
         official_var=official.var if official else None,
         limits=limits,
         incidents=[incidents.described(i) for i in incidents.open.values() if i.portfolio == name],
