@@ -12,7 +12,7 @@ from models.core.repricing import Scenarios, factor_slopes
 from models.core.returns import Floats
 from models.joint.importance import Parts
 from models.joint.state import Placement
-from models.joint.tiles import DEPTH, TILE, in_lanes
+from models.joint.tiles import DEPTH, TILE
 from models.numerics import lanes
 from models.numerics.compiled import in_place
 from models.numerics.lanes import LANES, fused, get, put, where_less
@@ -61,8 +61,12 @@ class Drawn(Scenarios):
         return self._by_draw(amounts.T @ self._tiles)
 
     def mean_moves(self, weights: Floats) -> Floats:
-        by_tile = in_lanes(weights).reshape(len(weights), -1, TILE).transpose(1, 2, 0)
-        return (self._tiles @ by_tile).sum(axis=0).T
+        sets, width = -(-len(weights) // 4), len(self.logs)
+        fours = lanes.rows(4 * sets * len(self._parts.along))
+        fours.reshape(4 * sets, -1)[: len(weights), : self._count] = weights
+        sums = lanes.rows(4 * sets * width)
+        _weigh(self._tiles.reshape(-1, LANES), width, fours, sums)
+        return (sums @ np.ones(LANES)).reshape(-1, width)[: len(weights)]
 
     def _by_draw(self, tiles: Floats) -> Floats:
         return tiles.swapaxes(0, -2).reshape(*tiles.shape[1:-1], len(tiles) * TILE).T[: self._count]
@@ -144,3 +148,28 @@ def _draw(
             for k in range(DEPTH):
                 put(room, pnl + k, fused(amount, get(moves, out + k), get(room, pnl + k)))
             out += DEPTH * (len(moves) > DEPTH)
+
+
+@in_place
+def _weigh(tiles: Floats, width: int, weights: Floats, sums: Floats) -> None:
+    """Add up each factor's moves under four rows of weights at a time, lane by lane.
+
+    BLAS would copy all the moves first, which takes longer than this product.
+    """
+    depth = len(tiles) // width
+    for first in range(0, depth, DEPTH):
+        for row in range(0, len(sums) // width, 4):
+            for i in range(width):
+                at, by = row * width + i, row * depth + first
+                a, b = get(sums, at), get(sums, at + width)
+                c, d = get(sums, at + 2 * width), get(sums, at + 3 * width)
+                for k in range(DEPTH):
+                    move = get(tiles, first * width + i * DEPTH + k)
+                    a = fused(move, get(weights, by + k), a)
+                    b = fused(move, get(weights, by + depth + k), b)
+                    c = fused(move, get(weights, by + 2 * depth + k), c)
+                    d = fused(move, get(weights, by + 3 * depth + k), d)
+                put(sums, at, a)
+                put(sums, at + width, b)
+                put(sums, at + 2 * width, c)
+                put(sums, at + 3 * width, d)

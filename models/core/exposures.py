@@ -70,6 +70,11 @@ class Exposures:
         """One holding for each factor, all in the book's currency."""
         return cls(np.arange(len(delta)), np.asarray(delta, dtype=np.float64), logs)
 
+    @property
+    def plain(self) -> bool:
+        """Whether each holding's P&L is its `delta` times its factor's move."""
+        return self.conversion is None and self.repriced is None
+
     def holding_pnl(
         self, returns: Floats, cap: float = MAX_LOG_RETURN, moves: Floats | None = None
     ) -> Floats:

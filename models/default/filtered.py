@@ -12,11 +12,14 @@ The quantile comes from a generalized Pareto tail on P&L ÷ σ, so long and shor
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from models.core.errors import ModelError
 from models.core.exposures import Exposures
+from models.core.repricing import factor_slopes
 from models.core.returns import Floats
 from models.numerics import lanes
 from models.numerics.compiled import in_place, kernel
@@ -26,10 +29,9 @@ from models.portfolio.estimator import Variations
 from models.portfolio.history import Coverage, History
 from models.portfolio.method import Method, Series
 from models.tails.empirical import Empirical
-from models.tails.nearby import Lowest, nearby_losses
+from models.tails.nearby import fit_nearby, tail_losses
 from models.tails.semiparametric import TAIL_SHARE, LossTail, tail_share
 from models.volatility.laws import Law, Scaled, tabulated_ppf
-from models.volatility.shocks import negative_part
 
 USUAL, SLOW, FAST = 0.03, 0.60, 0.37
 SLOW_DECAY, FAST_DECAY = 0.96, 0.6
@@ -116,31 +118,49 @@ class FilteredHistory(Method):
 
     def varied(self, fitted: Series, variations: Variations, shares: Floats) -> Floats | None:
         """The steps of `through`, `after` and `during`, for all the variations side by side."""
-        (window, since, today), parts, reach, elapsed = variations
-        plain = type(fitted) is FilteredSeries and isinstance(fitted.residual, LossTail)
-        if not plain or tail_share(-window[:, 0]) != TAIL_SHARE or not (width := parts[0].shape[2]):
+        (window, _, today), width = variations.whole, len(variations.exposures.delta)
+        if type(fitted) is not FilteredSeries or not isinstance(fitted.residual, LossTail):
             return None
-        assert isinstance(fitted, FilteredSeries) and isinstance(fitted.residual, LossTail)
-        near, values = round(_NEAR_TAIL * len(window)), np.concatenate([window, since])
-        cutoff, groups = fitted.residual.sample.values[near], -(-width // LANES)
-        by_day = np.ascontiguousarray(parts[0]), np.concatenate(parts[1:])
-        rows = [each.reshape(-1, width) for each in by_day]
-        z, state = lanes.unset(2 * groups * 2 * near), lanes.unset(7 * 2 * groups)
-        own = lanes.unset(sum(map(len, rows)))
-        kept = _filter_many(values, *rows, reach, cutoff, z, state, own)
-        change, usual, per_gross, slow, fast, size, mean = state.reshape(7, 2, -1)[..., :width]
+        share = round(TAIL_SHARE * len(window)) / len(window)
+        if tail_share(-window[:, 0]) != TAIL_SHARE or shares.max() > share or not width:
+            return None
+        state, last = self._filtered(fitted.residual, variations)
+        change, usual, per_gross, slow, fast, size = state[:6]
         if len(today):
-            pnl, gross = today[0, :, None, None] + change * parts[2][0][:, None]
-            coming = (1 - elapsed) * (size * (USUAL * usual + SLOW * slow + FAST * fast)) ** 2
-            absolute = pnl - 2 * negative_part(pnl, coming * math.pi / 2)[0]
-            slow = SLOW_DECAY * slow + (1 - SLOW_DECAY) * np.abs(absolute)
-            fast = FAST_DECAY * fast + (1 - FAST_DECAY) * np.sqrt((per_gross * gross) ** 2 + coming)
-        z = z.reshape(2 * groups, -1, LANES)[:, :kept].swapaxes(1, 2).reshape(-1, kept)
-        lowest = Lowest(np.ascontiguousarray(z), cutoff, len(window))
-        losses = nearby_losses(lowest, fitted.residual.lower, TAIL_SHARE, SHAPE_PRIOR, shares)
-        losses = losses.reshape(2, -1, len(shares), 2)[:, :width].transpose(2, 3, 0, 1)
-        losses = (losses + (1 - DRIFT_KEPT) * mean) * (USUAL * usual + SLOW * slow + FAST * fast)
-        return (losses[:, :, 0] - losses[:, :, 1]) / np.where(change[0] > 0, 2 * change[0], np.inf)
+            pnl, gross = today[0, :, None] + change * np.tile(last, 2)
+            rest = USUAL * usual + SLOW * slow + FAST * fast
+            rest *= math.sqrt(1 - variations.elapsed) * size
+            distance = pnl / (rest * math.sqrt(math.pi))
+            absolute = pnl * special.erf(distance) + rest * np.exp(-distance * distance)
+            slow = SLOW_DECAY * slow + (1 - SLOW_DECAY) * absolute
+            fast = FAST_DECAY * fast + (1 - FAST_DECAY) * np.hypot(per_gross * gross, rest)
+        losses = tail_losses(state[6:], share, shares) * (USUAL * usual + SLOW * slow + FAST * fast)
+        apart = change[:width] - change[width:]
+        return (losses[..., :width] - losses[..., width:]) / np.where(apart > 0, apart, np.inf)
+
+    def _filtered(self, law: LossTail, variations: Variations) -> tuple[Floats, Floats]:
+        """The state that `_filter_many` gives, with a column for each holding's rise and then for
+        each one's fall; and the last two rows of parts.
+        """
+        whole, days, exposures, coverage, reach, _ = variations
+        window, width, ranked = len(whole[0]), len(exposures.delta), law.sample.values
+        count, groups = round(TAIL_SHARE * window), -(-width // LANES)
+        # The kernel works out a plain window's parts sooner than it could read them.
+        plain, moves = exposures.plain and days[0].open is None, days[0].scenarios.moves
+        given = (self.observed(each, exposures, coverage, True) for each in days[plain:])
+        parts = np.concatenate([np.empty((0, 2, width)), *given]).reshape(-1, width)
+        columns, sizes = np.zeros(groups * LANES, np.intp), np.empty((2, width))
+        columns[:width] = exposures.factor
+        sizes[0], sizes[1] = exposures.delta, factor_slopes(exposures)[exposures.factor]
+        values, state = np.concatenate(whole), np.empty((9 * 2 * groups, LANES))
+        _filter_many(
+            *(values, window, window + len(whole[1])),
+            *(np.ascontiguousarray(moves if plain else moves[:0]), columns, sizes, parts, reach),
+            *(count, (ranked[count - 1] + ranked[count]) / 2, ranked[round(_NEAR_TAIL * window)]),
+            np.array([law.lower.xi, law.lower.beta, SHAPE_PRIOR[0], SHAPE_PRIOR[1] ** -2 / count]),
+            *(state, lanes.unset(2 * len(values) + window + 1)),
+        )
+        return state.reshape(9, 2, -1)[..., :width].reshape(9, -1), parts[-2:]
 
 
 def _mean_size(known: float, rest: float) -> float:
@@ -175,56 +195,69 @@ def _filter(
 @in_place
 def _filter_many(
     values: Floats,
+    days: int,
+    closed: int,
+    moves: Floats,
+    columns: Any,
+    sizes: Floats,
     parts: Floats,
-    later: Floats,
     reach: float,
+    count: int,
+    guess: float,
     cutoff: float,
-    lowest: Floats,
+    start: Floats,
     state: Floats,
-    own: Floats,
-) -> int:
-    """`through` on the days that have `parts`, then `after`, for eight holdings at a time.
+    room: Floats,
+) -> None:
+    """`through` on the first `days`, then `after` on all that are `closed`, for eight holdings.
 
-    Parts have two rows for each day. Each way of varying the eight gets seven figures in `state`,
-    and a run of `lowest` for the days on which any has a z under the `cutoff`. The cutoff fills
-    the rest of the run, or all of one that is too short. Returns the longest that is in use.
+    The holdings' parts come from `moves` for as many days as those last, with their `columns`, and
+    their deltas and their factors' slopes in `sizes`. Each later day has two rows of `parts`.
+    `state` gets the change, five of the series' fields and the tail; see `fit_nearby`.
     """
-    days, runs, longest, zero = len(parts) // 2, len(state) // 7, 1, lanes.spread(0.0)
-    room = len(lowest) // runs
+    runs, zero, own = len(state) // 9, lanes.spread(0.0), days + 1
     for group in range(runs // 2):
-        first, squares = group * LANES, zero
-        for row in range(len(own)):
-            late = row - len(parts)
-            part = across(parts, row, first) if late < 0 else across(later, late, first)
-            put(own, row, part)
-            squares = fused(part, part, squares)
+        first, squares, pulls, whole = group * LANES, zero, zero, 0.0
+        delta, slope = across(sizes, 0, first), across(sizes, 1, first)
+        for t in range(len(values)):
+            if t < len(moves):
+                move = lanes.picked(moves, t, columns, first)
+                pnl = move * delta
+                gross = pnl * (1 / values[t, 1] if values[t, 1] > 0 else 1.0) * (move * slope)
+            else:
+                row = 2 * (t - len(moves))
+                pnl, gross = across(parts, row, first), across(parts, row + 1, first)
+            put(room, own + 2 * t, pnl)
+            put(room, own + 2 * t + 1, gross)
+            squares += fused(pnl, pnl, gross * gross)
+            if t < days:
+                pulls, whole = pulls + gross, whole + values[t, 1]
         change = where_less(0.0, squares, reach / lanes.root(squares), 0.0)
         for run in range(group, runs, runs // 2):
-            usual = per_gross = size = mean = zero
+            usual = size = mean = zero
             for t in range(days):
-                usual += lanes.absolute(fused(change, get(own, 2 * t), values[t, 0]))
-                per_gross += fused(change, get(own, 2 * t + 1), values[t, 1])
-            per_gross, usual = usual / per_gross, usual / float(days)
+                usual += lanes.absolute(fused(change, get(room, own + 2 * t), values[t, 0]))
+            per_gross, usual = usual / fused(change, pulls, whole), usual / float(days)
             slow, fast, kept = usual, usual, 0
-            for t in range(len(values)):
-                pnl = fused(change, get(own, 2 * t), values[t, 0])
-                gross = lanes.absolute(fused(change, get(own, 2 * t + 1), values[t, 1]))
+            for t in range(closed):
+                pnl = fused(change, get(room, own + 2 * t), values[t, 0])
+                gross = lanes.absolute(fused(change, get(room, own + 2 * t + 1), values[t, 1]))
                 if t < days:
                     z = pnl / fused(SLOW, slow, fused(FAST, fast, USUAL * usual))
                     size, mean = size + lanes.absolute(z), mean + z
-                    put(lowest, run * room + min(kept, room - 1), z)
+                    put(room, kept, z)
                     kept += lanes.any_less(z, cutoff)
                 slow = fused(SLOW_DECAY, slow, (1 - SLOW_DECAY) * lanes.absolute(pnl))
                 fast = fused(FAST_DECAY, fast, (1 - FAST_DECAY) * per_gross * gross)
-            kept *= kept < room
-            for row in range(kept, room):
-                put(lowest, run * room + row, lanes.spread(cutoff))
+            drift = mean * ((1 - DRIFT_KEPT) / days)
+            fit_nearby(room, kept, count, guess + drift, cutoff, start)
             put(state, run, change)
             put(state, run + runs, usual)
             put(state, run + 2 * runs, per_gross)
             put(state, run + 3 * runs, slow)
             put(state, run + 4 * runs, fast)
             put(state, run + 5 * runs, size / float(days))
-            put(state, run + 6 * runs, mean / float(days))
-            longest, change = max(longest, kept), 0.0 - change
-    return longest
+            put(state, run + 6 * runs, get(room, 0) + drift)
+            put(state, run + 7 * runs, get(room, 1))
+            put(state, run + 8 * runs, get(room, 2))
+            change = 0.0 - change

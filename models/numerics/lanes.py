@@ -190,6 +190,21 @@ def across(_: Any, array: Any, row: Any, column: Any) -> Any:
     return _emitting(_TYPE(_ROWS, _INDEX, _INDEX), emit)
 
 
+@_operation
+def picked(_: Any, array: Any, row: Any, columns: Any, first: Any) -> Any:
+    """A row of any C-ordered matrix, at eight of the `columns` from the `first` of them on."""
+
+    def emit(builder: Any, array: Any, row: Any, columns: Any, first: Any) -> Any:
+        start = builder.gep(array.data, [builder.mul(row, builder.extract_value(array.shape, 1))])
+        found, own = _VECTOR(ir.Undefined), builder.gep(columns.data, [first])
+        for place in _PLACES:
+            cell = builder.gep(start, [builder.load(builder.gep(own, [place]))])
+            found = builder.insert_element(found, builder.load(cell), place)
+        return found
+
+    return _emitting(_TYPE(_ROWS, _INDEX, types.Array(_INDEX, 1, "C"), _INDEX), emit)
+
+
 def _call(builder: Any, name: str, *values: Any) -> Any:
     name, shape = f"llvm.{name}", ir.FunctionType(_VECTOR, [each.type for each in values])
     known = builder.module.globals.get(name)

@@ -12,14 +12,16 @@ from models.portfolio.series import Series
 
 
 class Variations(NamedTuple):
-    """Holding j's two variations are `whole` ± a multiple of `by_holding[..., j]`.
+    """A holding's two variations are `whole` ± a multiple of its part in that.
 
-    Those have the window, the days since, and today as far as it has `elapsed`. The multiple gives
-    the change a norm of `reach`, over all three.
+    `whole` is what the method has observed on the `days`: the window, any days since, and today if
+    it has only partly `elapsed`. The multiple gives the change a norm of `reach`, over all three.
     """
 
     whole: Sequence[Floats]
-    by_holding: Sequence[Floats]
+    days: Sequence[History]
+    exposures: Exposures
+    coverage: Coverage
     reach: float
     elapsed: float
 

@@ -78,7 +78,8 @@ class PortfolioForecast:
     ) -> list[Risk]:
         shares = tail_shares(levels)
         portfolio = self._portfolio(exposures)
-        series = self._advanced(portfolio.series, portfolio.pnl, *self._later(portfolio))
+        whole = (portfolio.pnl, *self._later(portfolio))
+        series = self._advanced(portfolio.series, *whole)
         law, days = self._law(series, portfolio), self._days_summed(portfolio)
         risks = []
         for level, p in zip(levels, shares, strict=True):
@@ -88,7 +89,7 @@ class PortfolioForecast:
                 risks.append(Risk(level, var, None, reason))
             else:
                 risks.append(Risk(level, var + 0.0, es + 0.0))
-        return self._detailed(risks, portfolio, series, law) if detail else risks
+        return self._detailed(risks, portfolio, whole, series, law) if detail else risks
 
     def probability(self, exposures: Exposures, pnl: float) -> float | None:
         if self.fit.method.tail_only:
@@ -236,16 +237,19 @@ class PortfolioForecast:
         return held[0] if len(held) == 1 else f"the portfolio of {listed(held)}"
 
     def _detailed(
-        self, risks: list[Risk], portfolio: _Portfolio, series: Series, law: Any
+        self,
+        risks: list[Risk],
+        portfolio: _Portfolio,
+        whole: Sequence[Floats],
+        series: Series,
+        law: Any,
     ) -> list[Risk]:
         """Add contributions, which past one day keep their one-day shares, and errors."""
         shares = [1 - risk.level for risk in risks]
-        window = self.fit.window.from_row(portfolio.start)
-        holdings = self.fit.method.observed(window, portfolio.exposures, portfolio.coverage, True)
         if isinstance(series, HistoricalSeries):
-            parts = -WeightedTail(portfolio.pnl).focus(shares) @ holdings
+            parts = -WeightedTail(portfolio.pnl).focus(shares) @ self._by_holding(portfolio)
         else:
-            parts = self._derivatives(portfolio, holdings, shares)
+            parts = self._derivatives(portfolio, whole, shares)
         detailed = []
         for risk, p, found in zip(risks, shares, parts, strict=True):
             if portfolio.drift is not None:
@@ -263,29 +267,38 @@ class PortfolioForecast:
             detailed.append(replace(risk, **details))
         return detailed
 
-    def _derivatives(self, portfolio: _Portfolio, holdings: Floats, shares: list[float]) -> Floats:
+    def _by_holding(self, portfolio: _Portfolio) -> Floats:
+        window = self.fit.window.from_row(portfolio.start)
+        return self.fit.method.observed(window, portfolio.exposures, portfolio.coverage, True)
+
+    def _derivatives(
+        self, portfolio: _Portfolio, whole: Sequence[Floats], shares: list[float]
+    ) -> Floats:
         """Central differences of VaR and ES in each holding's size: level × measure × holding."""
-        method, whole = self.fit.method, (portfolio.pnl, *self._later(portfolio))
-        by_holding = (holdings, *self._later(portfolio, parts=True))
+        fit, method, exposures = self.fit, self.fit.method, portfolio.exposures
         size = float(np.linalg.norm(_money(np.concatenate(whole))))
         # A small change would see only the one day that lies at a quantile or a threshold.
         reach = (1e-4 if method.smooth else 0.1) * size
+        days = [fit.window.from_row(portfolio.start), *filter(None, (fit.since, self.today))]
+        variations = Variations(whole, days, exposures, portfolio.coverage, reach, self.elapsed)
+        fitted = portfolio.series
+        parts = None if fitted is None else method.varied(fitted, variations, np.array(shares))
+        if parts is None:
+            parts = np.full((len(shares), 2, len(exposures.delta)), np.nan)
+        if not (missing := np.isnan(parts)).any():
+            return parts
+        by_holding = (self._by_holding(portfolio), *self._later(portfolio, parts=True))
 
         def figures(holding: int, change: float) -> Floats:
             pnl, since, today = (
                 total + change * part[..., holding]
                 for total, part in zip(whole, by_holding, strict=True)
             )
-            series = portfolio.series and method.nudged(portfolio.series, pnl)
-            law = self._advanced(series, pnl, since, today).law()
+            law = self._advanced(fitted and method.nudged(fitted, pnl), pnl, since, today).law()
             found = np.array([law.tail(p) for p in shares])
             return np.where(np.isinf(found), found[:, :1], found)
 
-        series, variations = portfolio.series, Variations(whole, by_holding, reach, self.elapsed)
-        parts = None if series is None else method.varied(series, variations, np.array(shares))
-        if parts is None:
-            parts = np.full((len(shares), 2, holdings.shape[-1]), np.nan)
-        for holding in np.flatnonzero(np.isnan(parts).any(axis=(0, 1))).tolist():
+        for holding in np.flatnonzero(missing.any(axis=(0, 1))).tolist():
             norm = math.hypot(*(np.linalg.norm(part[..., holding]) for part in by_holding))
             step = norm and reach / norm
             parts[..., holding] = (

@@ -138,18 +138,17 @@ class History:
         """Days × 2: `pnl`, and likewise the gross move √Σ(each factor's P&L)² or its parts."""
         scenarios, slopes = self.scenarios, factor_slopes(exposures)
         moves, found = np.ascontiguousarray(scenarios.moves), np.empty((len(self), 2))
-        plain = exposures.conversion is None and exposures.repriced is None
         _sum_up(moves, slopes[None], found)
         if parts:
             gross, found = found[:, 1].copy(), np.empty((len(self), 2, len(exposures.delta)))
-            if plain:
+            if exposures.plain:
                 factor, delta = exposures.factor.astype(np.uintp), exposures.delta.astype(float)
                 _linear_parts(moves, factor, delta, slopes[factor], gross, found)
             else:
                 found[:, 0] = exposures.holding_pnl(scenarios.returns, moves=moves)
                 pulls = moves**2 @ (exposures.sensitivities() * slopes).T
                 np.divide(pulls, np.where(gross > 0, gross, 1)[:, None], out=found[:, 1])
-        elif not plain:
+        elif not exposures.plain:
             found[:, 0] = scenarios.pnl(exposures)
         if self.open is None:
             return found

@@ -8,12 +8,14 @@ import numpy as np
 
 from models.core.errors import ModelError
 from models.core.returns import Floats
-from models.numerics.compiled import in_place
+from models.numerics.compiled import in_place, inlined
 from models.optimizer import minimize
 
 MIN_EXCEEDANCES = 5
 # Below −1/2 maximum likelihood is irregular: the end point sticks to the largest observation.
 MIN_XI, MAX_XI = -0.5, 5.0
+# Newton's method keeps ξ from 0, where its terms cancel, and from 1, where the mean ends.
+NEAR_ZERO, NEARLY_ENDLESS, SETTLED = 2e-4, 0.99, 1e-6
 
 
 @dataclass(frozen=True)
@@ -125,8 +127,7 @@ def newton(
     count, step, shrink = len(excesses), 0.0, 0.0
     for _ in range(20):
         logs, product, pulls, squares, inverse = 0.0, 1.0, 0.0, 0.0, 1 / beta
-        # Near 0 the terms cancel, and at 1 the mean ends.
-        inside = abs(xi) > 2e-4 and MIN_XI < xi < 0.99
+        inside = abs(xi) > NEAR_ZERO and MIN_XI < xi < NEARLY_ENDLESS
         for t in range(count):
             y = excesses[t] * inverse
             grown = 1 + xi * y
@@ -135,18 +136,30 @@ def newton(
             if t % 128 == 127:
                 logs, product = logs + math.log(abs(product)), 1.0
         logs, pulls, squares = (logs + math.log(product)) / count, pulls / count, squares / count
-        by_xi = (1 + 1 / xi) * pulls - logs / (xi * xi) + weight * (xi - centre)
-        by_beta = 1 - (1 + xi) * pulls
-        a = 2 * (logs / xi - pulls) / (xi * xi) - (1 + 1 / xi) * squares + weight
-        b, c = (1 + xi) * squares - pulls, (1 + xi) * (pulls - xi * squares)
-        if not (inside and a > 0 and a * c > b * b):
+        by_xi, by_beta, bend, determinant = newton_step(xi, logs, pulls, squares, centre, weight)
+        if not (inside and bend > 0 and determinant > 0):
             # Half of the last step is taken back.
             step, shrink = step / 2, shrink / 2
             xi, beta = xi + step, beta * math.exp(shrink)
             continue
-        step = (c * by_xi - b * by_beta) / (a * c - b * b)
-        shrink = (a * by_beta - b * by_xi) / (a * c - b * b)
+        step, shrink = by_xi, by_beta
         xi, beta = xi - step, beta * math.exp(-shrink)
-        if abs(step) + abs(shrink) < 1e-6:
+        if abs(step) + abs(shrink) < SETTLED:
             return xi, beta
     return math.nan, math.nan
+
+
+@inlined
+def newton_step(xi: Any, logs: Any, pulls: Any, squares: Any, centre: float, weight: float) -> Any:
+    """What to take off ξ and log β, and the Hessian's first entry and determinant.
+
+    With y = excess ÷ β, it takes the means of log(1 + ξy), y/(1 + ξy) and the square of that, as
+    floats or in lanes.
+    """
+    by_xi = (1.0 + 1.0 / xi) * pulls - logs / (xi * xi) + weight * (xi - centre)
+    by_beta = 1.0 - (1.0 + xi) * pulls
+    a = 2.0 * (logs / xi - pulls) / (xi * xi) - (1.0 + 1.0 / xi) * squares + weight
+    b, c = (1.0 + xi) * squares - pulls, (1.0 + xi) * (pulls - xi * squares)
+    determinant = a * c - b * b
+    steps = (c * by_xi - b * by_beta) / determinant, (a * by_beta - b * by_xi) / determinant
+    return steps[0], steps[1], a, determinant

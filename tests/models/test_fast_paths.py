@@ -13,7 +13,11 @@ from models.core.returns import Returns
 from models.covariance.estimation import Form, TargetedLikelihood
 from models.default.filtered import FilteredHistory
 from models.joint import tiles
+from models.numerics import lanes
+from models.numerics.lanes import LANES
 from models.portfolio.history import History
+from models.tails.nearby import fit_nearby
+from models.tails.semiparametric import LossTail
 from models.volatility import kernel, segments
 from models.volatility.fit import fit_series, likelihood_data
 from tests.models.simulated import market
@@ -88,6 +92,8 @@ def test_a_wide_books_moves_are_those_of_its_draws(returns, copula, exposures):
     assert unread.mean_holding_pnl(exposures, shares) == pytest.approx(
         shares @ each, rel=1e-3 if exposures.conversion else 1e-9
     )
+    many = np.random.default_rng(4).random((6, len(weights)))
+    assert unread.mean_moves(many) == pytest.approx(many @ plain.moves, rel=1e-9)
     if not exposures.conversion:
         assert unread.pnl(exposures) == pytest.approx(each.sum(axis=1), rel=1e-9, abs=1e-12)
 
@@ -105,6 +111,42 @@ def test_contributions_side_by_side_are_those_of_one_fit_after_another(
         assert ours.var_parts == pytest.approx(plain.var_parts, abs=1e-7 * plain.var)
         assert ours.es_parts == pytest.approx(plain.es_parts, abs=1e-7 * plain.var)
     assert np.isfinite(taken[0]).mean() > 0.9
+
+
+@pytest.mark.parametrize("today", [None, "whole", "with gaps"])
+@pytest.mark.parametrize("since", [0, 3])
+def test_so_are_those_of_scattered_holdings_on_days_without_gaps(today, since, monkeypatch):
+    values, rng = market(404, 12), np.random.default_rng(5)
+    values[403, ::2] = np.nan if today == "with gaps" else 0.01
+    returns = Returns.from_values(list("lkjihgfedcba"), values, np.arange(12) % 3 > 0)
+    delta = rng.normal(1, 2, 11) * (np.arange(11) != 4)
+    exposures = Exposures(rng.integers(0, 12, 11), delta, returns.logs)
+    fitted = FilteredHistory().fit(returns.rows(0, 400))
+    for row in range(400, 400 + since):
+        fitted = fitted.step(Day.of(returns, row))
+    forecast, taken = fitted.forecast(today and Day(values[403], 0.4)), []
+    quick, varied = forecast.risk(exposures, [0.99], detail=True)[0], FilteredHistory.varied
+    monkeypatch.setattr(FilteredHistory, "varied", lambda *given: taken.append(varied(*given)))
+    plain = forecast.risk(exposures, [0.99], detail=True)[0]
+    assert quick.var_parts == pytest.approx(plain.var_parts, abs=1e-7 * plain.var)
+    assert quick.es_parts == pytest.approx(plain.es_parts, abs=1e-7 * plain.var)
+    assert np.isfinite(taken[0]).all()
+
+
+@pytest.mark.parametrize("guess", [-2.5, -1.5, -0.7])
+def test_tails_in_lanes_are_those_of_one_fit_after_another_or_are_left_to_it(guess):
+    samples = np.random.default_rng(6).standard_t([3, 4, 5, 8, 30, 5, 5, 5], (1000, LANES))
+    samples = np.sort(samples, axis=0)
+    samples[99, 5] = samples[100, 5]  # a tie at the threshold
+    samples[:, 6] += 2  # a threshold beyond the cutoff
+    samples[:, 7] = np.nan
+    rows, start = lanes.rows(401), np.array([0.1, 0.7, 0.1, 0.15**-2 / 100])
+    rows[:400] = np.random.default_rng(7).permutation(samples[:400])
+    fit_nearby(rows, 400, 100, guess, -0.5, start)
+    tails = [LossTail.of(sample, 0.1, (0.1, 0.15)).lower for sample in samples.T[:5]]
+    expected = [(tail.threshold, tail.xi, tail.beta) for tail in tails]
+    assert np.allclose(rows[:3, :5].T, expected, rtol=0, atol=1e-8)
+    assert np.isnan(rows[1, 5:]).all()
 
 
 @pytest.mark.parametrize("width", [1, 8, 13])
