@@ -49,7 +49,10 @@ class TradingDays:
             weeks = np.full((1, priced.shape[1]), _MONDAY_TO_FRIDAY, dtype=np.uint8)
             closed = missed = witnessed = _since_price(~priced, priced)
         else:
-            weeks = np.column_stack([_weeks(weekdays, column) for column in priced.T])
+            # Most of a market's instruments have their prices on the same days.
+            patterns = [column.tobytes() for column in np.ascontiguousarray(priced.T)]
+            known = {each: _weeks(weekdays, np.frombuffer(each, bool)) for each in set(patterns)}
+            weeks = np.column_stack([known[each] for each in patterns])
             marks = _absences(weeks[:-1], weekdays, priced)
             missed, witnessed = (_since_price(mark, priced) for mark in marks)
             closed = _closed(missed, witnessed)
@@ -84,6 +87,8 @@ def _weeks(weekdays: Counts, priced: Marks) -> Weeks:
 def _absences(weeks: Weeks, weekdays: Counts, priced: Marks) -> tuple[Marks, Marks]:
     """The cells with no price on a day of their week, and those of them that are no holiday."""
     missed = ~priced & (weeks >> weekdays[:, None].astype(np.uint8) & 1).astype(bool)
+    if not missed.any():
+        return missed, missed
     witnessed = missed & ~priced.any(axis=1, keepdims=True)
     for week in np.flatnonzero(np.bincount(weeks.ravel())).astype(np.uint8):
         opened = (priced & (weeks == week)).any(axis=1, keepdims=True)
@@ -94,8 +99,9 @@ def _absences(weeks: Weeks, weekdays: Counts, priced: Marks) -> tuple[Marks, Mar
 def _since_price(marks: Marks, priced: Marks) -> Counts:
     """How many marks each column has since its last price: before any row, and after each."""
     totals = np.zeros((len(marks) + 1, marks.shape[1]), dtype=np.int64)
-    np.cumsum(marks, axis=0, out=totals[1:])
-    totals[1:] -= np.maximum.accumulate(totals[1:] * priced, axis=0)
+    if marks.any():
+        np.cumsum(marks, axis=0, out=totals[1:])
+        totals[1:] -= np.maximum.accumulate(totals[1:] * priced, axis=0)
     return totals
 
 

@@ -119,7 +119,8 @@ def file_forecasts(
         fallbacks={spec: Stored(fit) for spec in models.unsound if (fit := models.fallback(spec))},
         stagger={name: view.stagger(portfolios.held(name)) for name in market.config.portfolios},
     )
-    _file(out, f"forecasts/{entry.day}/{published.issue}", entry)
+    fits = (fit for each in entry.models.values() for fit in (each.state, each.replaced) if fit)
+    _file(out, f"forecasts/{entry.day}/{published.issue}", entry, sum(len(x.data) for x in fits))
 
 
 def file_results(closed: ClosedDay, out: Outbox) -> None:
@@ -159,6 +160,8 @@ def unpack(data: bytes, kind: type[codec.T], name: str) -> codec.T:
     return codec.decompress(codec.decode(data, _Packed, what).body, kind, what)
 
 
-def _file(out: Outbox, name: str, entry: Forecasts | Results | Sheet | Seeded | DayBars) -> None:
-    packed = _Packed(ARCHIVE_VERSION, codec.compress(entry))
+def _file(
+    out: Outbox, name: str, entry: Forecasts | Results | Sheet | Seeded | DayBars, floats: int = 0
+) -> None:
+    packed = _Packed(ARCHIVE_VERSION, codec.compress(entry, floats))
     out.output.archive.append((name, codec.encode(packed)))

@@ -13,6 +13,7 @@ T = TypeVar("T")
 
 _ARRAY_TYPES = ("<f8", "<i8")
 _WIDE = 200
+_MOSTLY = 0.9
 
 
 def encode(value: object) -> bytes:
@@ -26,8 +27,14 @@ def decode(data: bytes, kind: type[T], what: str) -> T:
         raise Unreadable(f"{what} is corrupt: {error}") from None
 
 
-def compress(value: object) -> bytes:
-    return zlib.compress(encode(value), 1)
+def compress(value: object, floats: int = 0) -> bytes:
+    """`floats` is how many of its bytes are known to be arrays of measured numbers."""
+    data = encode(value)
+    if floats < _MOSTLY * len(data):
+        return zlib.compress(data, 1)
+    # A search for repeats would take three times as long, and save a few bytes in a hundred.
+    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    return packer.compress(data) + packer.flush()
 
 
 def decompress(data: bytes, kind: type[T], what: str) -> T:

@@ -41,6 +41,11 @@ def test_a_missed_day_counts_if_a_market_with_that_week_was_open_or_the_silence_
     assert spans(without(COIN, MONDAY), SHARE)[0, MONDAY + 1] == 2
 
 
+def test_instruments_with_the_same_days_have_the_spans_of_one_of_them():
+    alone = spans(SHARE, COIN, TEHRAN)
+    assert (spans(COIN, SHARE, TEHRAN, SHARE, COIN) == alone[[1, 0, 2, 0, 1]]).all()
+
+
 def test_a_stray_sunday_does_not_open_the_market_on_sundays():
     stray = SHARE | (np.arange(len(DAYS)) == MONDAY - 1)
     assert spans(stray, COIN, SHARE)[0, MONDAY + 7] == 1

@@ -1,7 +1,7 @@
 """What a close leaves for the evening report and the console, beside its results."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 from msgspec.structs import replace
@@ -19,18 +19,19 @@ def keep_sheet(state: BookState, limits: Limits) -> None:
     """Call it once the closing prices are fixed and judged."""
     if state.out.archiving:
         view = View(state.models, state.market.prices.price)
-        sheets = {
-            name: _sheet(state, limits, view, name) for name in state.market.config.portfolios
-        }
+        traded = _traded(state.portfolios.ledger, state.market.config.portfolios)
+        sheets = {name: _sheet(state, limits, view, name, each) for name, each in traded.items()}
         valuer = state.market.valuer
         moves = zip(valuer.symbols, state.market.prices.returns(valuer).tolist(), strict=False)
         returns = {symbol: move for symbol, move in moves if math.isfinite(move)}
         file_sheet(Sheet(state.market.today.day, sheets, returns), state.out)
 
 
-def _sheet(state: BookState, limits: Limits, view: View, name: str) -> PortfolioSheet:
+def _sheet(
+    state: BookState, limits: Limits, view: View, name: str, trades: list[Trade]
+) -> PortfolioSheet:
     market, portfolios, moves = state.market, state.portfolios, state.market.today.moves
-    exposures, parts = view.instant(portfolios.current(name)), portfolios.ledger.parts_of(name)
+    exposures = view.instant(portfolios.current(name))
 
     def by_symbol(*, actual: bool) -> dict[str, float]:
         pnl = portfolios.positions.pnl_parts(name, *moves, actual=actual)
@@ -46,18 +47,28 @@ def _sheet(state: BookState, limits: Limits, view: View, name: str) -> Portfolio
     return PortfolioSheet(
         hypothetical=by_symbol(actual=False),
         actual=by_symbol(actual=True),
-        trades=list(_traded(portfolios.ledger, parts)),
+        trades=trades,
         limits=lines,
         scenarios=view.named_losses(exposures),
         worst_days=[(day, loss) for day, loss, _ in worst],
     )
 
 
-def _traded(ledger: Ledger, portfolios: tuple[str, ...]) -> Iterator[Trade]:
-    """An amendment of an earlier day's trade counts as what it changes."""
+def _traded(ledger: Ledger, names: Iterable[str]) -> dict[str, list[Trade]]:
+    """Each portfolio's trades. An amendment of an earlier day's trade counts as what it changes."""
+    found: dict[str, list[Trade]] = {name: [] for name in names}
+    wholes: dict[str, list[str]] = {}
+    for name in found:
+        for part in ledger.parts_of(name):
+            wholes.setdefault(part, []).append(name)
     for trade in ledger.trades_today():
-        changes: dict[str, float] = {}
+        changes: dict[tuple[str, str], float] = {}
         for version, sign in ((trade, 1), (ledger.closed.get(trade.trade_id), -1)):
-            if version is not None and version.portfolio in portfolios:
-                changes[version.symbol] = changes.get(version.symbol, 0.0) + sign * version.quantity
-        yield from (replace(trade, symbol=s, quantity=q) for s, q in changes.items() if q)
+            if version is not None:
+                for name in wholes.get(version.portfolio, ()):
+                    key = name, version.symbol
+                    changes[key] = changes.get(key, 0.0) + sign * version.quantity
+        for (name, symbol), quantity in changes.items():
+            if quantity:
+                found[name].append(replace(trade, symbol=symbol, quantity=quantity))
+    return found

@@ -4,6 +4,7 @@ import zlib
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from operator import attrgetter
 
 import numpy as np
@@ -95,8 +96,19 @@ class ClosedTrades:
                     return trade.time
         return 0.0
 
+    @cached_property
+    def _seen(self) -> memoryview:
+        """Sixteen bits a trade, of which its hash sets one. Most new ids then need no search."""
+        days = [np.frombuffer(day.hashes, "<u4") for day in self._days.values()]
+        bits = np.zeros(2 * sum(map(len, days)) + 1, np.uint8)
+        for hashes in days:
+            np.bitwise_or.at(bits, (hashes >> 3) % len(bits), (1 << (hashes & 7)).astype(np.uint8))
+        return bits.data
+
     def _find(self, trade_id: str, after: float = -np.inf) -> Trade | None:
-        wanted = _hash(trade_id)
+        wanted, seen = _hash(trade_id), self._seen
+        if not seen[(wanted >> 3) % len(seen)] >> (wanted & 7) & 1:
+            return None
         for close, hashes, places in self._indexes:
             if close <= after:
                 break

@@ -284,6 +284,7 @@ class Limits:
             self._view = View.live(
                 self._models, measurement.returns, measurement.elapsed, measurement.bars
             )
+            self._view.borrow(self.official)
         return self._view
 
     @cached_property

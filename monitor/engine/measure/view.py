@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import TypeVar
 
@@ -14,6 +14,7 @@ from models.contract import Day, Forecast, Risk
 from models.core.bars import Bars
 from models.core.errors import ModelError
 from models.core.exposures import Exposures
+from models.core.repricing import fingerprint
 from models.core.returns import Floats
 from models.numerics.staggered import stagger_factor
 from monitor.desk.config import Limit
@@ -42,11 +43,15 @@ class View:
         self._so_far = so_far
         self._forecasts: dict[tuple[str, int], Forecast] = {}
         self._fallbacks: dict[tuple[str, int], Forecast] = {}
+        self._remembered: dict[Hashable, Risk] = {}
+        self._remembers = False
         self.failure: str | None = None
 
     @classmethod
     def official(cls, models: Models) -> "View":
-        return cls(models, models.market.prices.previous)
+        view = cls(models, models.market.prices.previous)
+        view._remembers = True
+        return view
 
     @classmethod
     def live(cls, models: Models, returns: Floats, elapsed: float, bars: Bars | None) -> "View":
@@ -59,6 +64,11 @@ class View:
         return cls.live(
             models, market.prices.returns(market.valuer), market.elapsed, market.bars_so_far()
         )
+
+    def borrow(self, official: "View") -> None:
+        """Until a price moves, the forecasts are the official ones and need no second making."""
+        if self._so_far is None and self._models is official._models:
+            self._forecasts, self._remembered = official._forecasts, official._remembered
 
     def forecast(self, spec: str, horizon: int = 1) -> Forecast:
         if (spec, horizon) not in self._forecasts:
@@ -152,12 +162,27 @@ class View:
             self.failure = None
             return [Risk(level, 0.0, 0.0, None, np.zeros(0), np.zeros(0)) for level in levels]
         try:
-            risks = self.ask(spec, lambda f: f.risk(exposures, levels, detail=detail), horizon)
+            risks = self._asked(spec, exposures, levels, detail, horizon)
         except ModelError as error:
             return str(error)
         factor = self.stagger(quantities, horizon)
         risks = [widened(risk, factor) for risk in risks]
         return risks if all(math.isfinite(risk.var) for risk in risks) else "the VaR is not finite"
+
+    def _asked(
+        self, spec: str, exposures: Exposures, levels: Sequence[float], detail: bool, horizon: int
+    ) -> list[Risk]:
+        # What is repriced changes with the time, so it is never asked for twice.
+        usual = not detail and self._so_far is None and exposures.repriced is None
+        held = usual and fingerprint(exposures)
+        keys = [(spec, horizon, level, held) for level in levels] if usual else []
+        if keys and all(key in self._remembered for key in keys):
+            self.failure = None
+            return [self._remembered[key] for key in keys]
+        risks = self.ask(spec, lambda f: f.risk(exposures, levels, detail=detail), horizon)
+        if usual and self._remembers and self.failure is None:
+            self._remembered.update(zip(keys, risks, strict=True))
+        return risks
 
     def net(self, quantities: Floats) -> Floats:
         """Each instrument's exposure, with its sign."""

@@ -9,7 +9,9 @@ import pytest
 from pytest import approx
 from scipy.stats import norm
 
+from monitor.engine import archive, codec
 from monitor.engine.measure import fitting
+from monitor.engine.measure.view import View
 from tests.desks import (
     MON,
     THU,
@@ -23,6 +25,7 @@ from tests.desks import (
     history,
     replay,
     tick,
+    trade,
     write_desk,
     write_lines,
 )
@@ -76,6 +79,42 @@ def test_the_live_var_rises_with_the_days_move_and_meets_the_next_forecast(tmp_p
     assert fallen.risk("live")["var"] > 1.5 * calm.risk("live")["var"]
     closed = replay(desk, closes(MON, A=92, B=50))
     assert fallen.risk("live")["var"] == approx(closed.one("forecast", day=TUE)["var"], rel=1e-9)
+
+
+@pytest.mark.parametrize("traded", [0, 5])
+def test_before_the_first_tick_a_limit_has_the_risk_that_a_new_forecast_gives(tmp_path, traded):
+    limits = 'limits = [{ measure = "var", max = 1e9, level = 0.99 }]'
+    settings = {"model": "default", "levels": [0.95, 0.99], "portfolio": limits}
+    desk = write_desk(tmp_path, PRICES, {"A": 10, "B": -4}, **settings)
+    run = replay(desk, [trade("t", MON, "09:00", "A", traded, 100)] * bool(traded), close=False)
+    book = run.books["b"]
+    limit = book.state.market.config.portfolios["p"].limits[0]
+    afresh = View.now(book.state.models).measure(limit, book.state.portfolios.current("p"))[0]
+    assert book.limits.value(("p", "limit", limit.name)) == afresh
+    assert (afresh == run.one("forecast", level=0.99)["var"]) == (not traded)
+
+
+def test_a_sheet_has_what_each_amendment_changes_in_each_portfolio(tmp_path):
+    desk = write_desk(tmp_path, PRICES, {"A": 10}, portfolio="[books.b.portfolios.q]")
+    monday = [trade(name, MON, "10:00", "A", 5, 100) for name in ("more", "moved", "same")]
+    tuesday = [
+        trade("more", TUE, "10:00", "A", 7, 100, version=2),
+        trade("moved", TUE, "10:01", "B", 5, 50, version=2, portfolio="q"),
+        trade("same", TUE, "10:02", "A", 5, 100.1, version=2),
+        trade("new", TUE, "10:03", "B", -1, 50, portfolio="q"),
+    ]
+    run = replay(desk, [*monday, *closes(MON, **PRICES), *tuesday, *closes(TUE, **PRICES)])
+    sheets = archive.unpack(run.archive[f"sheet/{TUE}/1"], archive.Sheet, "").portfolios
+    found = {n: [(t.trade_id, t.symbol, t.quantity) for t in s.trades] for n, s in sheets.items()}
+    assert found == {
+        "p": [("more", "A", 2), ("moved", "A", -5)],
+        "q": [("moved", "B", 5), ("new", "B", -1)],
+    }
+
+
+def test_an_entry_of_floats_is_read_as_any_other():
+    floats = np.random.default_rng(1).normal(size=5000).tobytes()
+    assert codec.decompress(codec.compress(floats, len(floats)), bytes, "") == floats
 
 
 @pytest.mark.parametrize("model", ["default", "garch:vol=gjr,dist=t", "historical"])
