@@ -80,9 +80,12 @@ class Lineup(Struct, frozen=True):
         day: Day,
         refit: int,
         refitted: Mapping[str, Standing],
-        kept: Callable[[Stored], Stored] = Stored.shelved,
+        kept: Callable[[Stored], Stored] | None = Stored.shelved,
     ) -> "Lineup":
-        """One close later. A day with no returns at all doesn't count towards the next refit."""
+        """One close later. A day with no returns at all doesn't count towards the next refit.
+
+        `kept` makes a standing's `replaced` of the old state. Without it there is none.
+        """
         counted = not np.isnan(day.returns).all()
         models = {
             spec: _step(old, refitted.get(spec), day, kept) for spec, old in self.models.items()
@@ -104,8 +107,13 @@ class Schedule:
     def __init__(self, lineup: Lineup, fallbacks: dict[str, Fallback], unsound: list[str]) -> None:
         self.lineup, self.fallbacks, self.unsound = lineup, fallbacks, unsound
 
-    def close(self, day: Day, refit: int, refitted: Mapping[str, Standing]) -> None:
-        """Take a close, and adopt the refits that were started at the last."""
+    def close(
+        self, day: Day, refit: int, refitted: Mapping[str, Standing], *, explained: bool = True
+    ) -> None:
+        """Take a close, and adopt the refits that were started at the last.
+
+        Unless a refit's effect is to be `explained`, the state that it replaces isn't stepped.
+        """
         for spec in (spec for spec, standing in refitted.items() if standing.state):
             old = self.lineup.models[spec]
             if spec in self.unsound:
@@ -113,7 +121,7 @@ class Schedule:
             elif old.state is not None:
                 fallback = Fallback(self.kept(old.state), old.fit, self.lineup.session)
                 self.fallbacks = self.fallbacks | {spec: fallback}
-        self.lineup = self.lineup.stepped(day, refit, refitted, self.kept)
+        self.lineup = self.lineup.stepped(day, refit, refitted, self.kept if explained else None)
 
     def kept(self, state: Stored) -> Stored:
         """A state as it is kept once it is no longer in use."""
@@ -144,15 +152,16 @@ def try_fit(model: Model, window: Returns) -> Fitted | str:
 
 
 def _step(
-    old: Standing, new: Standing | None, day: Day, kept: Callable[[Stored], Stored]
+    old: Standing, new: Standing | None, day: Day, kept: Callable[[Stored], Stored] | None
 ) -> Standing:
-    old = _stepped(old, day)
     if new is None:
-        return old
+        return _stepped(old, day)
     new = _stepped(new, day)
     if new.state is None:
-        return replace(old, failure=new.failure)
-    return replace(new, replaced=old.state and kept(old.state))
+        return replace(_stepped(old, day), failure=new.failure)
+    if kept is None or (replaced := _stepped(old, day).state) is None:
+        return new
+    return replace(new, replaced=kept(replaced))
 
 
 def _stepped(standing: Standing, day: Day) -> Standing:

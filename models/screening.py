@@ -1,5 +1,6 @@
 """What every model asks of its input, and what it tells the user about it."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,7 +20,10 @@ def screen(returns: Returns, model: str, needed: int) -> None:
     if not returns.symbols:
         raise ModelError("there is no instrument to model")
     _refuse_impossible(returns.values, returns.symbols)
-    counts = len(returns) - np.isnan(returns.values).sum(axis=0)
+    missing = np.isnan(returns.values)
+    if len(returns) - np.count_nonzero(missing) >= needed:
+        return
+    counts = len(returns) - missing.sum(axis=0)
     if counts.min() < needed:
         short = [(s, n) for s, n in zip(returns.symbols, counts, strict=True) if n < needed]
         symbol, count = min(short)
@@ -81,7 +85,7 @@ def checked_day(day: Day, symbols: Sequence[str]) -> tuple[Floats, float]:
     values = np.asarray(day.returns, dtype=np.float64)
     if values.shape != (len(symbols),):
         raise ModelError(f"the fit has {len(symbols)} instruments, and the day has {values.size}")
-    if np.isnan(day.elapsed):
+    if math.isnan(day.elapsed):
         raise ModelError("the share of the day that has gone is not a number")
     _refuse_impossible(values[None], symbols)
     return values, min(max(day.elapsed, 0.0), 1.0)
@@ -115,13 +119,13 @@ def tail_shares(levels: Sequence[float]) -> list[float]:
 def check_slopes(slopes: Floats, symbols: Sequence[str]) -> None:
     """Refuse exposures that are not amounts of money."""
     usable = np.abs(slopes) < LARGEST
-    if not usable.all():
+    if np.count_nonzero(usable) < usable.size:
         raise ModelError(f"the exposure to {symbols[int(usable.argmin())]} is not a usable number")
 
 
 def _refuse_impossible(values: Floats, symbols: Sequence[str]) -> None:
     impossible = np.abs(values) > LARGEST
-    if impossible.any():
+    if np.count_nonzero(impossible):
         symbol = symbols[int(impossible.any(axis=0).argmax())]
         raise ModelError(
             f"{symbol} has an infinite return; a price that can reach zero moves by differences"

@@ -105,7 +105,7 @@ class Walk:
         for start in plan.rows:
             for row in range(schedule.lineup.session + 1, start):
                 refitted = {_ONLY: self._refit(row)} if schedule.lineup.due else {}
-                schedule.close(Day.of(self._returns, row), plan.refit, refitted)
+                schedule.close(Day.of(self._returns, row), plan.refit, refitted, explained=False)
                 self._forecast = None
             yield start
 

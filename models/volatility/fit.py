@@ -16,7 +16,7 @@ from models.core.memo import Memo
 from models.core.returns import Floats
 from models.optimizer import Known
 from models.volatility import kernel, segments
-from models.volatility.kernel import FALL, MEMORY, MU, OMEGA, PHI, RISE, SKEW, TAIL, THETA
+from models.volatility.kernel import FALL, MEMORY, MU, OMEGA, RISE, SKEW, TAIL, THETA
 from models.volatility.laws import Normal, SkewT, StudentT
 from models.volatility.variances import Variances
 
@@ -76,12 +76,13 @@ class SeriesFit:
     @property
     def arma(self) -> tuple[float, float, float]:
         """μ, φ and θ."""
-        return self.x[MU] * self.scale, self.x[PHI], self.x[THETA]
+        mu, phi, theta = self.x[MU : THETA + 1].tolist()
+        return mu * self.scale, phi, theta
 
     @property
     def recursion(self) -> tuple[float, float, float, float]:
         """ω, the two responses to a shock, and β."""
-        omega, rise, fall, memory = self.x[OMEGA : MEMORY + 1]
+        omega, rise, fall, memory = self.x[OMEGA : MEMORY + 1].tolist()
         if self.vol == "egarch":
             return omega + (1 - memory) * 2 * math.log(self.scale), rise, fall, memory
         fall = rise if self.vol == "garch" else fall
@@ -137,7 +138,7 @@ def fit_series(y: Floats, vol: str, dist: str, mean: str) -> SeriesFit:
     if vol == "auto":
         fits = candidate_fits(y, dist, mean)
         return min(fits, key=lambda fit: (fit.dist != dist, fit.size - fit.loglik))
-    if dist != "normal" and not y.all():
+    if dist != "normal" and np.count_nonzero(y) < len(y):
         with suppress(ModelError):
             if not mostly_unchanged(y) and not _collapses(fit := _maximized(y, vol, dist, mean), y):
                 return fit

@@ -7,6 +7,7 @@ import typer
 
 from monitor.analysis.arguments import MAX_WINDOW, REFIT, Loss
 from monitor.cli import options
+from monitor.cli.desk_options import use_one_thread
 from monitor.cli.output import Format, FormatOption, check_writable, progress
 from monitor.files.formats.writing import write_csv, written
 
@@ -67,6 +68,7 @@ def command(
     output: FormatOption = Format.table,
 ) -> None:
     """Forecast each past day from the days before it, then test and rank the models."""
+    use_one_thread()
     from models.numerics.cores import usable_cores
     from monitor.analysis.backtest import FORECAST_COLUMNS, backtest
     from monitor.cli.backtest_output import print_backtest
