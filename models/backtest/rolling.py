@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from models.backtest.unbroken import Unbroken
 from models.contract import Day, Forecast, Model, Risk
 from models.core.errors import ModelError
 from models.core.exposures import Exposures
@@ -93,6 +94,7 @@ class Walk:
     def __init__(self, model: Model, returns: Returns, plan: Plan) -> None:
         self._model, self._returns, self._plan = model, returns, plan
         fitted = model.fit(returns.window(plan.first, plan.window))
+        self._unbroken = Unbroken.of(model, fitted, returns) if plan.horizon == 1 else None
         # A session is a row of the returns.
         lineup = Lineup(plan.first - 1, 0, False, {_ONLY: Standing(Stored(fitted))})
         self._schedule = Schedule(lineup, {}, [])
@@ -129,6 +131,8 @@ class Walk:
 
     def _refit(self, row: int) -> Standing:
         """The fit that started at the close before a row."""
+        if self._unbroken and (fitted := self._unbroken.fit(row, self._plan.window)):
+            return Standing(Stored(fitted))
         outcome = try_fit(self._model, self._returns.window(row, self._plan.window))
         if isinstance(outcome, str):
             self.failures.append(outcome)
