@@ -18,6 +18,8 @@ from models.numerics.compiled import in_place
 from models.numerics.lanes import LANES, fused, get, put, where_less
 
 _SMALL = 0.25
+_COMMON = int(MIDDLE) - LANES * DEPTH
+"""The cells as far either side of the middle as this one hold nearly all the scores."""
 _AHEAD, _SHIFT, _KNEE, _ROOM = range(DEPTH, 5 * DEPTH, DEPTH)
 """Where the kernel keeps a tile's figures, after those of the factor in hand."""
 
@@ -117,7 +119,7 @@ def _draw(
             put(room, _AHEAD + k, zero)
         step, pnl = width * DEPTH if first + DEPTH < depth else 0, _ROOM + first
         for i in range(len(rows)):
-            row = rows[i]
+            row, coming = rows[i], rows[min(i + 2, len(rows) - 1)]
             at, pull, slope = first * width + row * DEPTH, response[row], direction[row]
             mean, size, amount, largest = centre[row], scale[row], amounts[i], zero
             for k in range(DEPTH):
@@ -129,6 +131,11 @@ def _draw(
                 place = where_less(0.0, place, place, 0.0)
                 put(room, k, lanes.put_cells(cells, k, where_less(place, LAST, place, LAST)))
             for k in range(DEPTH):
+                # The processor foresees neither the next page of a stream nor a factor's table.
+                lanes.fetch(base, at + step + k + 4 * DEPTH, 0)
+                lanes.fetch(moves, out + k + 4 * DEPTH, 0)
+                lanes.fetch(table, coming, _COMMON + 2 * LANES * k)
+                lanes.fetch(table, coming, _COMMON + 2 * LANES * k + LANES)
                 r = fused(size, lanes.interpolated(table, row, cells, k, get(room, k)), mean)
                 square = r * r
                 largest = where_less(largest, square, square, largest)
@@ -164,6 +171,7 @@ def _weigh(tiles: Floats, width: int, weights: Floats, sums: Floats) -> None:
                 a, b = get(sums, at), get(sums, at + width)
                 c, d = get(sums, at + 2 * width), get(sums, at + 3 * width)
                 for k in range(DEPTH):
+                    lanes.fetch(tiles, first * width + (i + 8) * DEPTH + k, 0)
                     move = get(tiles, first * width + i * DEPTH + k)
                     a = fused(move, get(weights, by + k), a)
                     b = fused(move, get(weights, by + depth + k), b)

@@ -19,6 +19,7 @@ from models.core.returns import Floats
 from models.joint import tiles
 from models.joint.normals import normal_points, root, t_stretch
 from models.numerics import draws
+from models.numerics.products import sums_and_norms
 
 # How far the draws move along the portfolio's direction, in standard deviations, and their shares.
 _MOVES = np.array([0.0, -1.9, -3.2])
@@ -151,7 +152,7 @@ class Sampler:
     def _direction(self, slopes: Floats, held: np.ndarray) -> tuple[Floats, Floats]:
         """The slopes scaled to a variance of 1, and each factor's covariance with them."""
         direction = slopes / (np.abs(slopes).max() or 1)
-        response = self.correlation @ direction
+        response = sums_and_norms(self.correlation, direction)[:, 0]
         if not direction @ response > 1e-14:
             # With no first-order risk any direction will do.
             direction = np.eye(1, len(slopes), held[0])[0]

@@ -205,8 +205,20 @@ def picked(_: Any, array: Any, row: Any, columns: Any, first: Any) -> Any:
     return _emitting(_TYPE(_ROWS, _INDEX, types.Array(_INDEX, 1, "C"), _INDEX), emit)
 
 
-def _call(builder: Any, name: str, *values: Any) -> Any:
-    name, shape = f"llvm.{name}", ir.FunctionType(_VECTOR, [each.type for each in values])
+@_operation
+def fetch(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """Have a cell of any C-ordered matrix brought towards the cache. It may be past the end."""
+
+    def emit(builder: Any, array: Any, row: Any, column: Any) -> None:
+        place = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
+        cell = builder.bitcast(builder.gep(array.data, [place]), ir.IntType(8).as_pointer())
+        _call(builder, "prefetch.p0", cell, *map(_PLACES[0].type, (0, 3, 1)), gives=ir.VoidType())
+
+    return _emitting(types.void(_ROWS, _INDEX, _INDEX), emit)
+
+
+def _call(builder: Any, name: str, *values: Any, gives: Any = _VECTOR) -> Any:
+    name, shape = f"llvm.{name}", ir.FunctionType(gives, [each.type for each in values])
     known = builder.module.globals.get(name)
     return builder.call(known or ir.Function(builder.module, shape, name), values)
 

@@ -1,6 +1,5 @@
 """The factors' recent returns, and the P&L that given exposures would have made on them."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,9 +11,8 @@ from models.core.exposures import MAX_LOG_RETURN, Exposures
 from models.core.memo import Memo
 from models.core.repricing import Scenarios, factor_slopes
 from models.core.returns import Floats
-from models.numerics import lanes
 from models.numerics.compiled import in_place
-from models.numerics.lanes import LANES, across, fused
+from models.numerics.products import sums_and_norms
 
 _NEGLIGIBLE, _MOST_LEFT_OUT = 1e-3, 0.3
 
@@ -137,8 +135,8 @@ class History:
     def pnl_and_gross(self, exposures: Exposures, coverage: Coverage, parts: bool) -> Floats:
         """Days × 2: `pnl`, and likewise the gross move √Σ(each factor's P&L)² or its parts."""
         scenarios, slopes = self.scenarios, factor_slopes(exposures)
-        moves, found = np.ascontiguousarray(scenarios.moves), np.empty((len(self), 2))
-        _sum_up(moves, slopes[None], found)
+        moves = np.ascontiguousarray(scenarios.moves)
+        found = sums_and_norms(moves, slopes)
         if parts:
             gross, found = found[:, 1].copy(), np.empty((len(self), 2, len(exposures.delta)))
             if exposures.plain:
@@ -166,17 +164,6 @@ class History:
         own = exposures.sensitivities() * (coverage.shares / np.where(slopes == 0, np.inf, slopes))
         pulls = self.open[kept] @ own.T / share[kept, None] - own.sum(axis=1)
         return whole - whole.sum(axis=1, keepdims=True) * pulls
-
-
-@in_place
-def _sum_up(moves: Floats, slopes: Floats, sums: Floats) -> None:
-    """Each day's linear P&L and gross move, in one pass."""
-    for t in range(len(moves)):
-        pnl = squares = lanes.spread(0.0)
-        for first in range(0, moves.shape[1], LANES):
-            each = across(moves, t, first) * across(slopes, 0, first)
-            pnl, squares = pnl + each, fused(each, each, squares)
-        sums[t, 0], sums[t, 1] = lanes.total(pnl), math.sqrt(lanes.total(squares))
 
 
 @in_place
