@@ -5,6 +5,7 @@ locks while it runs the exercise, and then marks as done. So any processes that 
 such as workers that start together, share the work, and none is missed if one of them dies.
 """
 
+import gc
 import hashlib
 import logging
 import subprocess
@@ -61,7 +62,9 @@ class Compilation:
 
 
 def assist(exercises: Mapping[str, Exercise]) -> None:
-    """Run those that no other process has taken."""
+    """Run those that no other process has taken, in a process that does nothing else."""
+    # At its usual pace the collector takes a tenth of the time, and frees little.
+    gc.set_threshold(1_000_000)
     for name, exercise in exercises.items():
         _run(name, exercise, wait=False)
 
