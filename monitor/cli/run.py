@@ -34,10 +34,8 @@ def command(
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     address, (setup, bundle) = Address.parse(http), open_bundled(desk)
     setup.desk.kafka.connection()
-    import asyncio
-
     from models.warm import start_compiling
-    from monitor.live.runtime import tune_runtime
+    from monitor.live.runtime import new_loop, tune_runtime
     from monitor.live.worker import Worker
 
     log_with_times()
@@ -48,7 +46,7 @@ def command(
     try:
         worker = Worker(setup, bundle, wall=clock is Clock.wall)
         del bundle
-        asyncio.new_event_loop().run_until_complete(worker.run(address))
+        new_loop().run_until_complete(worker.run(address))
     except EXPECTED as error:
         code = report(error)
     except Exception:

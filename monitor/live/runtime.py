@@ -1,11 +1,36 @@
-"""The interpreter's and the allocator's settings for a process that is a worker."""
+"""The settings of the interpreter, its loop and the allocator for a process that is a worker."""
 
+import asyncio
 import ctypes
 import gc
 import platform
+import selectors
 import sys
+import time
+from typing import Any
 
 _M_ARENA_MAX = -8
+_BUSY_SECONDS = 0.002
+
+
+class _Selector(selectors.DefaultSelector):  # type: ignore[valid-type,misc]
+    """asyncio looks at its sockets between any two steps, some twenty times for one tick.
+
+    Each look hands the interpreter to a thread that computes, so a busy loop takes few.
+    """
+
+    _due = 0.0
+
+    def select(self, timeout: float | None = None) -> Any:
+        if timeout == 0 and time.monotonic() < self._due:
+            return []
+        events = super().select(timeout)
+        self._due = time.monotonic() + _BUSY_SECONDS
+        return events
+
+
+def new_loop() -> asyncio.AbstractEventLoop:
+    return asyncio.SelectorEventLoop(_Selector())
 
 
 def tune_runtime() -> None:
