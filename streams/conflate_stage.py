@@ -20,7 +20,7 @@ from streams.frames import FRAME_VERSION, Frame, Part, Rejection, encode_frames
 from streams.notices import Notices
 from streams.position_source import PositionSource
 from streams.revisions import RunningDesk
-from streams.settings import KafkaSettings
+from streams.settings import LONGEST_GATHER_SECONDS, KafkaSettings
 from streams.source import Source
 from streams.stage import FETCH_SECONDS, Batch, Claim, Stage
 from streams.telemetry import Telemetry
@@ -33,7 +33,8 @@ BEHIND_SECONDS = 5.0
 BEHIND_MESSAGES = 20_000
 # A poll costs much the same for one tick as for hundreds, and then costs each book a frame. So
 # while records keep coming, they gather between polls, for longer the more books they concern.
-SHORTEST_GAP_SECONDS, GAP_SECONDS_A_FRAME, LONGEST_GAP_SECONDS = 0.008, 0.006, 0.6
+GAP_SECONDS_A_FRAME, FREE_FRAMES = 0.006, 2
+WORTH_A_SLEEP_SECONDS = 0.01
 
 
 class SourceClaim(Claim):
@@ -94,7 +95,7 @@ class ConflateStage(Stage[SourceClaim]):
         gap = self._gap if 0 < count < self.max_records else 0.0
         gather_for(self.consumer, gap, FETCH_SECONDS)
         # Each broker answers by itself, so a cluster's answers come more often than that.
-        if gap > SHORTEST_GAP_SECONDS:
+        if gap > WORTH_A_SLEEP_SECONDS:
             await asyncio.sleep(gap - seconds)
 
     def claim(self, partition: TopicPartition) -> SourceClaim:
@@ -168,8 +169,8 @@ class ConflateStage(Stage[SourceClaim]):
             rejections += refused
             self._count(claim)
         if not heartbeat:
-            wanted_gap = GAP_SECONDS_A_FRAME * len(frames)
-            self._gap = min(max(wanted_gap, SHORTEST_GAP_SECONDS), LONGEST_GAP_SECONDS)
+            wanted_gap = GAP_SECONDS_A_FRAME * (len(frames) - FREE_FRAMES)
+            self._gap = min(max(wanted_gap, self.settings.gather), LONGEST_GATHER_SECONDS)
         if frames or rejections:
             stamps = (records[0].timestamp for _, records in batch if records)
             born = min(filter(None, stamps), default=None)

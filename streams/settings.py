@@ -31,11 +31,14 @@ def addresses(value: Any) -> tuple[str, ...]:
     return tuple(brokers)
 
 
+LONGEST_GATHER_SECONDS = 0.6
+
 _COUNT = forms.whole(1, 1024)
+_GATHER = forms.duration.where(lambda seconds: seconds <= LONGEST_GATHER_SECONDS, 'at most "600ms"')
 
 
 class KafkaSettings(Struct, frozen=True):
-    """Holds no secret, so that it is safe to print. `session_timeout` is in seconds.
+    """Holds no secret, so that it is safe to print. Durations are in seconds.
 
     `other_inputs` are the short names of other systems' topics, each a kind, a colon and a topic.
     """
@@ -60,6 +63,7 @@ class KafkaSettings(Struct, frozen=True):
     ] = ()
     schema_registry: Annotated[str | None, Key("for Avro and Protobuf", forms.url)] = None
     other_inputs: tuple[str, ...] = ()
+    gather: Annotated[float, Key("the least wait between polls of a busy feed", _GATHER)] = 0.008
 
     def topic(self, name: str) -> str:
         if name == "ticks" and self.ticks_topic:

@@ -103,6 +103,7 @@ def test_encodings(path, encoding):
         ("warn = 80_000", "warn_chance = 40", "warn_chance: must be a chance between 0 and 1"),
         ('"127.0.0.1:9092"', '"kafka://x"', "brokers: must be a list of addresses"),
         ("[kafka]", '[kafka]\npassword = "hunter2"', "set TAILWATCH_KAFKA_PASSWORD"),
+        ("[kafka]", "[kafka]\ngather = 50", 'gather: must be at most "600ms"'),
         ("grace = 60", "stress = { crash = { ES = -20 } }", "can't fall by 100% or more"),
         ("grace = 60", "x = " + "[" * 5000, "nested far deeper"),
         ("grace = 60", "x." * 50_000 + "x = 1", "nested far deeper"),
