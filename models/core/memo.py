@@ -21,6 +21,9 @@ class Memo(Generic[T]):
             if key in self._results:
                 self._results.move_to_end(key)
                 return self._results[key]
+            # What makes way goes first, so that the new result may take its memory.
+            if len(self._results) >= self._size:
+                self._results.popitem(last=False)
         result = compute()
         with self._lock:
             self._results[key] = result

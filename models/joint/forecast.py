@@ -66,9 +66,12 @@ class _Simulation:
         shift = np.interp(pnl, ranked[0], ranked[1] - ranked[0])
         return float(self.exact.cdf(np.array(pnl + shift)))
 
-    def errors(self, p: float) -> Floats:
-        batches = self.found.batches(p)
-        return standard_errors(batches if self.exact is None else batches - self.control.batches(p))
+    def errors(self, tails: Sequence[float]) -> Floats:
+        """Tail probability × (VaR, ES)."""
+        batches = self.found.batches(tails)
+        if self.exact is not None:
+            batches = batches - self.control.batches(tails)
+        return standard_errors(batches)
 
     def parts(self, tails: Sequence[float], centre: Floats) -> Floats:
         """The mean losses around the VaR and beyond it: tail probability × those two × holding."""
@@ -110,21 +113,19 @@ class JointForecast:
             loss, details = float(parts.sum()), (parts, parts, 0.0, 0.0) if detail else ()
             return [Risk(level, loss, loss, None, *details) for level in levels]
         simulation, reason = self._simulation(inner, detail=detail), self._infinite_es(inner)
-        risks, found = [], simulation.parts(shares, self.centre) if detail and shares else None
+        risks, detailed = [], detail and shares
+        if detailed:
+            parts, errors = (
+                simulation.parts(shares, self.centre),
+                simulation.errors(shares).tolist(),
+            )
         for place, (level, p) in enumerate(zip(levels, shares, strict=True)):
             var, es = simulation.tail(p)
-            risk = Risk(level, var, es)
-            if found is not None:
-                parts, errors = found[place], simulation.errors(p).tolist()
-                risk = Risk(
-                    level,
-                    var,
-                    es,
-                    None,
-                    summing_to(parts[0], var),
-                    summing_to(parts[1], es),
-                    *errors,
-                )
+            if detailed:
+                var_parts, es_parts = map(summing_to, parts[place], (var, es))
+                risk = Risk(level, var, es, None, var_parts, es_parts, *errors[place])
+            else:
+                risk = Risk(level, var, es)
             if reason:
                 risk = replace(risk, es=None, es_parts=None, es_error=None, reason=reason)
             risks.append(risk)
@@ -176,7 +177,7 @@ class JointForecast:
         if self.outlook is None:
             return None
         inner = renumbered(exposures, factors.column, factors.logs[factors.source])
-        return inner if gross_slopes(inner).any() else None
+        return inner if (inner.delta if inner.plain else gross_slopes(inner)).any() else None
 
     def _simulation(self, inner: Exposures, side: int = 1, detail: bool = False) -> _Simulation:
         """A backtest asks two questions of each portfolio."""

@@ -78,8 +78,7 @@ class PortfolioForecast:
     ) -> list[Risk]:
         shares = tail_shares(levels)
         portfolio = self._portfolio(exposures)
-        whole = (portfolio.pnl, *self._later(portfolio))
-        series = self._advanced(portfolio.series, *whole)
+        whole, series = self._up_to_now(portfolio)
         law, days = self._law(series, portfolio), self._days_summed(portfolio)
         risks = []
         for level, p in zip(levels, shares, strict=True):
@@ -99,8 +98,7 @@ class PortfolioForecast:
     def law(self, exposures: Exposures) -> Any:
         """The law of the portfolio's P&L."""
         portfolio = self._portfolio(exposures)
-        series = self._advanced(portfolio.series, portfolio.pnl, *self._later(portfolio))
-        return self._law(series, portfolio)
+        return self._law(self._up_to_now(portfolio)[1], portfolio)
 
     def outcomes(self, exposures: Exposures) -> Outcomes | None:
         """The simulated paths or the window's days, unless VaR comes from a fitted law."""
@@ -201,6 +199,20 @@ class PortfolioForecast:
     def _days_summed(self, portfolio: _Portfolio) -> int:
         return self.horizon if portfolio.drift is None else 1
 
+    def _up_to_now(self, portfolio: _Portfolio) -> tuple[Sequence[Floats], Series]:
+        """What the method observes in the window, since and today, and its series after that."""
+
+        def advance() -> tuple[Sequence[Floats], Series]:
+            whole = (portfolio.pnl, *self._later(portfolio))
+            return whole, self._advanced(portfolio.series, *whole)
+
+        return self._last_advanced.get(portfolio, advance)
+
+    @cached_property
+    def _last_advanced(self) -> Memo[tuple[Sequence[Floats], Series]]:
+        """A backtest asks two questions of each portfolio."""
+        return Memo(1)
+
     def _later(self, portfolio: _Portfolio, parts: bool = False) -> tuple[Floats, Floats]:
         """The P&L of the days since the window, and of today so far if anything held has moved."""
         observed, of = self.fit.method.observed, (portfolio.exposures, portfolio.coverage, parts)
@@ -257,7 +269,7 @@ class PortfolioForecast:
             elif self.horizon > 1 and (daily := series.law().tail(p)[0]):
                 found = found * (risk.var / daily)
             simulated = isinstance(law, WeightedTail)
-            errors = standard_errors(law.batches(p)).tolist() if simulated else (0.0, 0.0)
+            errors = standard_errors(law.batches([p]))[0].tolist() if simulated else (0.0, 0.0)
             details: dict[str, Any] = {
                 "var_parts": summing_to(found[0], risk.var),
                 "var_error": errors[0],

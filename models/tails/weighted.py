@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,10 @@ class WeightedTail:
 
     def tail(self, p: float) -> tuple[float, float]:
         """VaR and ES at the tail probability p."""
-        return _tail(self._shares, self._losses, p)
+        edges = _edges(p)
+        low, at, high = np.interp(edges, self._shares, self._losses).tolist()
+        var = (high - low) / (edges[2] - edges[0])
+        return var, max(at / p, var)
 
     def cdf(self, pnl: float) -> float:
         return min(float(np.interp(pnl, self.pnl[self.order], self._middles)), 1.0)
@@ -55,13 +57,12 @@ class WeightedTail:
             _share_out(self.order, self._shares, 0.0, p, beyond)
         return weights
 
-    def batches(self, p: float) -> Floats:
-        """VaR and ES (columns) from each block of the scenarios alone (rows)."""
-        return np.array([_tail(block[0], block[1], p) for block in self._blocks])
-
-    @cached_property
-    def _blocks(self) -> Floats:
-        return self._running(BATCHES)
+    def batches(self, shares: Sequence[float]) -> Floats:
+        """`tail` from each block of the scenarios alone: block × tail probability × (VaR, ES)."""
+        edges = np.array([_edges(p) for p in shares]).T
+        low, at, high = np.stack([np.interp(edges, x[0], x[1]) for x in self._running(BATCHES)], 1)
+        var = (high - low) / (edges[2] - edges[0])
+        return np.stack([var, np.maximum(at / edges[1], var)], axis=-1)
 
     def _running(self, blocks: int) -> Floats:
         """For each block, from 0 on: the sums of the ranked probabilities and weighted losses."""
@@ -93,12 +94,10 @@ def _share_out(order: Any, shares: Floats, low: float, high: float, weights: Flo
             weights[order[rank]] = (min(shares[rank + 1], high) - max(shares[rank], low)) * inverse
 
 
-def _tail(shares: Floats, losses: Floats, p: float) -> tuple[float, float]:
+def _edges(p: float) -> tuple[float, float, float]:
+    """The start of VaR's band, p, and the band's end."""
     band = 0.35 * min((1 - p) * math.sqrt(0.01 / p), 1)
-    edges = p * (1 - band), p, p * (1 + band + 0.47 * band * band)
-    low, at, high = np.interp(edges, shares, losses).tolist()
-    var = (high - low) / (edges[2] - edges[0])
-    return var, max(at / p, var)
+    return p * (1 - band), p, p * (1 + band + 0.47 * band * band)
 
 
 def standard_errors(batches: Floats) -> Floats:

@@ -14,10 +14,12 @@ from models.covariance.estimation import Form, TargetedLikelihood
 from models.default.filtered import FilteredHistory
 from models.joint import tiles
 from models.numerics import lanes
+from models.numerics.draws import BATCHES
 from models.numerics.lanes import LANES
 from models.portfolio.history import History
 from models.tails.nearby import fit_nearby
 from models.tails.semiparametric import LossTail
+from models.tails.weighted import WeightedTail
 from models.volatility import kernel, segments
 from models.volatility.fit import fit_series, likelihood_data
 from tests.models.simulated import market
@@ -147,6 +149,14 @@ def test_tails_in_lanes_are_those_of_one_fit_after_another_or_are_left_to_it(gue
     expected = [(tail.threshold, tail.xi, tail.beta) for tail in tails]
     assert np.allclose(rows[:3, :5].T, expected, rtol=0, atol=1e-8)
     assert np.isnan(rows[1, 5:]).all()
+
+
+def test_each_block_of_scenarios_has_the_tail_that_it_has_alone():
+    rng = np.random.default_rng(8)
+    pnl, weights = rng.normal(size=(BATCHES, 200)), rng.dirichlet(np.ones(200), BATCHES)
+    found = WeightedTail(pnl.ravel(), weights.ravel() / BATCHES).batches([0.05, 0.01, 0.3])
+    blocks = map(WeightedTail, pnl, weights)
+    assert np.allclose(found, [[x.tail(p) for p in (0.05, 0.01, 0.3)] for x in blocks], rtol=1e-12)
 
 
 @pytest.mark.parametrize("width", [1, 8, 13])

@@ -15,6 +15,7 @@ from models.backtest.rolling import Plan, roll
 from models.catalogue import parse_spec
 from models.core.errors import ModelError
 from models.core.exposures import Exposures
+from models.numerics.blas import one_thread
 from monitor.engine.archive import Seeded, file_seeded
 from monitor.engine.market.market import Market
 from monitor.engine.measure.track_record import RECORD_DAYS, Key, Line
@@ -72,6 +73,7 @@ class _Backtest:
             for name, each in self._held.items()
         }
 
+    @one_thread()
     def __call__(self) -> Seeded:
         return Seeded([line for spec in self._config.models for line in self._lines(spec)])
 

@@ -82,7 +82,7 @@ def _portfolio(book: Book, view: View, name: str) -> PortfolioBrief:
         state.published.forecasts.get(key),
     )
     hypothetical, actual = (float(pnl[row]) for pnl in state.portfolios.pnl())
-    limits = portfolio_limits(book, view, name, {key[2]: live} if live else {}, judged=True)
+    limits = portfolio_limits(book, view, name, actual, {key[2]: live} if live else {}, judged=True)
     score = state.published.record.score(key)
     brief = PortfolioBrief(
         pnl={"hypothetical": hypothetical, "actual": actual},

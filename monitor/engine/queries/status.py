@@ -70,7 +70,9 @@ def risk_figures(market: Market, risks: list[Risk] | str, quantities: Floats) ->
     """One for each of the book's levels, with each holding's contribution if it is there."""
     if isinstance(risks, str):
         return [RiskFigure(level=x, var=None, es=None, reason=risks) for x in market.config.levels]
-    symbols = [market.valuer.symbols[column] for column in market.valuer.at_risk(quantities)]
+    symbols = [
+        market.valuer.symbols[column] for column in market.valuer.at_risk(quantities).tolist()
+    ]
     figures = [RiskFigure(level=r.level, var=r.var, es=r.es, reason=r.reason) for r in risks]
     for figure, risk in zip(figures, risks, strict=True):
         if risk.var_parts is not None:
@@ -114,16 +116,16 @@ def portfolio_limits(
     book: Book,
     view: View,
     name: str,
+    actual: float,
     live: Mapping[float, Risk | RiskFigure],
     *,
     judged: bool = False,
 ) -> list[LimitUse]:
-    """`live` has the day's risk where it is known already, by level.
+    """`actual` is the day's P&L, and `live` has its risk where that is known already, by level.
 
     With `judged`, any other limit on VaR or ES has the value that it was last judged at.
     """
     state, uses = book.state, []
-    actual = float(state.portfolios.pnl()[1][state.portfolios.positions.row[name]])
     for limit in state.market.config.portfolios[name].limits:
         value, parts = book.limits.value((name, "limit", limit.name)), None
         if limit.basis == "official":
@@ -208,7 +210,7 @@ def portfolio_status(book: Book, view: View, name: str, detail: bool) -> answers
         if figure.var is not None and level in latest:
             figure.contributions, figure.contributions_time = latest[level], time
             figure.factor_contributions = by_factor.get(level, UNSET)
-    limits = portfolio_limits(book, view, name, live)
+    limits = portfolio_limits(book, view, name, actual, live)
     worth = market.valuer.worth(market.prices.price, market.today.now)
     columns = {symbol: market.valuer.index.get(symbol) for symbol in state.trust.unmodelled(held)}
     status = answers.PortfolioStatus(
