@@ -11,7 +11,7 @@ from models.numerics.lanes import LANES
 
 DEPTH = 16
 TILE = DEPTH * LANES
-_BAND = 12
+_BAND = 24
 
 
 def in_lanes(values: Floats) -> Floats:

@@ -61,7 +61,7 @@ def test_some_of_the_factors_are_drawn_as_they_are_one_by_one(copula, count):
     )
 
 
-@pytest.mark.parametrize("width", [1, 6, 7, 24, 31])
+@pytest.mark.parametrize("width", [1, 6, 7, 24, 31, 50])
 @pytest.mark.parametrize("shape", [np.tril, np.array])
 def test_a_product_in_tiles_is_numpys(width, shape):
     rng = np.random.default_rng(width)
