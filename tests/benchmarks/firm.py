@@ -32,7 +32,7 @@ from tests.kafka import Deployment
 from tests.support import ROOT
 
 SCRAPE_SECONDS, SECONDS_BEFORE, SECONDS_AFTER, GRACE_SECONDS = 5, 120, 120, 5
-SIZES = (10, 1), (50, 2), (100, 2)
+SIZES = (10, 1), (100, 2)
 """Books, and the workers for them."""
 
 SETTINGS = 'refresh = "10s"\nmax_lag = "30s"\n'
@@ -158,8 +158,11 @@ def rows(broker, folder, note):
         took = [each.took for each in seen]
         note(f"{size}: seconds a scrape, median and most", (statistics.median(took), max(took)))
         note(f"{size}: seconds until all had closed", (closed - close - GRACE_SECONDS,))
-        good = sum(each.good for each in seen) / len(seen) / (books + 1)
-        yield row(f"{size}: figures that were good", "all that were due", 1, [good])
+        doubted = max((each.at for each in seen if each.good <= books), default=close)
+        note(f"{size}: seconds after the close that any was last degraded", (doubted - close,))
+        for when, some in (("before the close", before), ("throughout", seen)):
+            good = sum(each.good for each in some) / len(some) / (books + 1)
+            yield row(f"{size}: figures that were good, {when}", "all that were due", 1, [good])
         yield row(
             f"{size}: memory at the close", "two minutes before", 1, [last.memory / first.memory]
         )
