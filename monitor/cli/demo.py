@@ -3,7 +3,7 @@
 import json
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,8 +15,11 @@ from monitor.cli.output import printable, progress
 from monitor.web.address import DEFAULT_ADDRESS, Address
 
 if TYPE_CHECKING:
-    from monitor.demo.year import Message
     from monitor.desk.history import DeskSetup
+    from streams.instructions import Watermark
+    from streams.pacing import Recorded
+
+    Message = Recorded | Watermark
 
 # The year ends on a quiet day that has no ticks yet, so the console goes back to this moment:
 # the low of the day on which Congress first voted down the bank rescue.
@@ -76,17 +79,26 @@ def _prepared(desk: Path) -> "tuple[DeskSetup, list[Message]]":
 
 def _summarize(folder: Path) -> None:
     setup, messages = _prepared(folder / "desk.toml")
-    from models.numerics.cores import usable_cores
     from monitor.cli.demo_summary import print_summary
     from monitor.demo.files import YEAR
-    from monitor.demo.year import opened, replayed
-    from monitor.engine.measure.track_record import TrackRecord
+    from monitor.engine.book import Book
+    from monitor.live.replay import Replay
 
     print("Fitting the models...", file=sys.stderr)
-    books, config = opened(setup.books["demo"], usable_cores()), setup.books["demo"].config
+    # The summary has only the last day's verdicts, by when no day of the history counts.
+    book = Book(setup.books["demo"], seeding=False, scoring=False)
+    config, replay = book.setup.config, Replay(setup.routes, {"demo": book})
     print(f"Replaying {YEAR}...", file=sys.stderr)
-    year = replayed(books, setup.routes, messages, progress(f"Replaying {YEAR}", len(messages)))
-    print_summary(year.events, TrackRecord(year.tables), config.model, config.levels[-1])
+    with progress(f"Replaying {YEAR}", len(messages)) as done:
+        outputs = replay.run(_each(messages, lambda: done(1)))
+        events = [json.loads(event) for _, output in outputs for event in output.events]
+    print_summary(events, book.state.published.record, config.model, config.levels[-1])
+
+
+def _each(messages: "Iterable[Message]", taken: Callable[[], None]) -> "Iterator[Message]":
+    for message in messages:
+        yield message
+        taken()
 
 
 def _serve(folder: Path, address: Address) -> None:
@@ -117,15 +129,13 @@ def _serve(folder: Path, address: Address) -> None:
         print(f"Replaying {YEAR}...", file=sys.stderr)
         with progress(f"Replaying {YEAR}", len(messages)) as done:
 
-            def counted(part: "Iterable[Message]") -> "Iterator[Message]":
-                for message in part:
-                    done(1)
-                    yield message
-                    if not saved:
-                        host.trace(SHOWN.date())
+            def taken() -> None:
+                done(1)
+                if not saved:
+                    host.trace(SHOWN.date())
 
             for part in (messages[:cut], messages[cut:]):
-                for name, output in replay.run(counted(part)):
+                for name, output in replay.run(_each(part, taken)):
                     events.extend(map(json.loads, output.events if name == config.name else ()))
                     if not saved:
                         host.keep(name, output)

@@ -31,7 +31,6 @@ def print_summary(events: list[Event], record: TrackRecord, model: str, level: f
     exceeded = [
         r for r in results if (r["model"], r["level"], r["exceeded"]) == (model, level, True)
     ]
-    exceeded.sort(key=lambda result: result["day"])
     print_table(
         ([r["day"], r["portfolio"], f"{-r['pnl']:,.0f}", f"{r['var']:,.0f}"] for r in exceeded),
         ["Day", "Portfolio", "Loss", "VaR"],
