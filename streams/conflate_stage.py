@@ -13,7 +13,7 @@ from streams.bursts import take_in_bursts
 from streams.checkpoints import Checkpoint, Checkpoints
 from streams.clients import delivered
 from streams.errors import Unreadable
-from streams.fetching import gather_for, read_whole
+from streams.fetching import fetch_more, gather_for, read_whole
 from streams.following import Following
 from streams.formats.decoders import Decoder, decoder_for
 from streams.frames import FRAME_VERSION, Frame, Part, Rejection, encode_frames
@@ -30,7 +30,9 @@ from streams.unfit import Unfit
 
 HEARTBEAT_SECONDS = 1.0
 BEHIND_SECONDS = 5.0
-BEHIND_MESSAGES = 20_000
+POLL_RECORDS = 20_000
+"""The most that a poll takes, or takes for each `FETCH_SECONDS` of a longer gap."""
+
 # A poll costs much the same for one tick as for hundreds, and then costs each book a frame. So
 # while records keep coming, they gather between polls, for longer the more books they concern.
 GAP_SECONDS_A_FRAME, FREE_FRAMES = 0.006, 2
@@ -46,9 +48,8 @@ class SourceClaim(Claim):
         self.wanted: Mapping[str, list[str]] = {}
         self.told: tuple[bool, str | None] | None = None
 
-    @property
-    def behind(self) -> bool:
-        return not self.read_to or self.overdue or self.end - self.position > BEHIND_MESSAGES
+    def is_behind(self, a_poll: int) -> bool:
+        return not self.read_to or self.overdue or self.end - self.position > a_poll
 
     @property
     def overdue(self) -> bool:
@@ -59,7 +60,7 @@ class ConflateStage(Stage[SourceClaim]):
     """On the `wall` clock, a drained partition's time moves on without any message."""
 
     name = "conflate"
-    max_records = 20_000
+    max_records = POLL_RECORDS
     writes = ("frames", "source-checkpoints")
 
     def __init__(
@@ -91,12 +92,19 @@ class ConflateStage(Stage[SourceClaim]):
         read_whole(self.consumer, list(plain))
 
     async def rest(self, batch: Batch[SourceClaim], seconds: float) -> None:
-        count = sum(len(records) for _, records in batch)
-        gap = self._gap if 0 < count < self.max_records else 0.0
+        times = max(self._gap / FETCH_SECONDS, 1.0)
+        self.max_records = round(times * POLL_RECORDS)
+        fetch_more(self.consumer, times)
+        busy = [claim for claim, records in batch if records and claim.ready]
+        gap = self._gap if busy and not any(map(self._has_more, busy)) else 0.0
         gather_for(self.consumer, gap, FETCH_SECONDS)
         # Each broker answers by itself, so a cluster's answers come more often than that.
         if gap > WORTH_A_SLEEP_SECONDS:
             await asyncio.sleep(gap - seconds)
+
+    def _has_more(self, claim: SourceClaim) -> bool:
+        """Whether it had more than was taken, as of the last fetch."""
+        return bool((self.consumer.last_stable_offset(claim.partition) or 0) > claim.position)
 
     def claim(self, partition: TopicPartition) -> SourceClaim:
         source = self._source(partition)
@@ -161,7 +169,7 @@ class ConflateStage(Stage[SourceClaim]):
             source.offset = claim.position
             self._note_drained(claim)
             claim.waiting = (claim.held_back and decoder.waiting) or self._blocked(claim)
-            told, claim.told = claim.told, (claim.behind, claim.waiting)
+            told, claim.told = claim.told, (claim.is_behind(self.max_records), claim.waiting)
             parts, refused = source.collect(everyone=heartbeat or told != claim.told)
             for book, part in parts.items():
                 (part.behind, part.waiting), part.read_to = claim.told, claim.read_to

@@ -15,7 +15,7 @@ from streams.batches import RawBatch, Records, split
 FEWEST_BYTES, FEWEST_RECORDS_A_BATCH = 8192, 4
 """For less than this, arrays cost more than they save."""
 
-_FULL_FETCH_BYTES = 1_000_000
+_FETCH_BYTES = 2**20
 
 
 class _WholeTopics(frozenset[str]):
@@ -37,8 +37,14 @@ def gather_for(consumer: AIOKafkaConsumer, seconds: float, usual: float) -> None
     With 0, it answers at the first record, or after the `usual` seconds without any. To sleep
     between polls instead would double the delay, as the next fetch leaves before the sleep.
     """
-    consumer._fetcher._fetch_min_bytes = _FULL_FETCH_BYTES if seconds else 1
-    consumer._fetcher._fetch_max_wait_ms = round(1000 * (seconds or usual))
+    asking = consumer._fetcher
+    asking._fetch_min_bytes = asking._max_partition_fetch_bytes if seconds else 1
+    asking._fetch_max_wait_ms = round(1000 * (seconds or usual))
+
+
+def fetch_more(consumer: AIOKafkaConsumer, times: float) -> None:
+    """So many times the usual bytes of each partition."""
+    consumer._fetcher._max_partition_fetch_bytes = round(times * _FETCH_BYTES)
 
 
 class _Fetch:

@@ -89,7 +89,7 @@ class Stage(ConsumerRebalanceListener, Generic[Owned]):
     """
 
     name: ClassVar[str]
-    max_records: ClassVar[int]
+    max_records: int
     writes: ClassVar[tuple[str, ...]]
 
     def __init__(self, settings: KafkaSettings, telemetry: Telemetry, reads: Sequence[str]) -> None:

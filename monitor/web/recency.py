@@ -79,5 +79,7 @@ def shown(
 
 def all_doubted(status: Shown, *doubts: str) -> Shown:
     """The book and each of its portfolios."""
+    if not doubts:
+        return status
     portfolios = {name: doubted(each, *doubts) for name, each in status.portfolios.items()}
     return replace(doubted(status, *doubts), portfolios=portfolios)

@@ -4,10 +4,18 @@ import asyncio
 import json
 import socket
 import time
+from types import SimpleNamespace
+from unittest.mock import AsyncMock, call
 
+import pytest
+
+from monitor.desk.history import set_up
 from monitor.live.runtime import new_loop
-from streams import clients
+from streams import clients, conflate_stage
+from streams.conflate_stage import ConflateStage
 from streams.frames import decode_frame
+from streams.settings import KafkaSettings
+from streams.telemetry import Telemetry
 from tests.desks import MON, tick, write_desk
 from tests.kafka import run_apart
 
@@ -52,3 +60,25 @@ def test_a_longer_gather_makes_fewer_frames_and_loses_no_price(deployment, tmp_p
     priced = sum(any(part.prices for part in frame.parts) for frame in frames)
     # After a poll that finds nothing, the next is answered at once.
     assert 1 <= priced <= 2 * gathers + 4
+
+
+@pytest.mark.parametrize(("end", "rests"), [(100, True), (101, False)])
+def test_a_long_gather_takes_larger_polls_and_no_rest_while_more_is_waiting(
+    tmp_path, monkeypatch, end, rests
+):
+    desk = SimpleNamespace(revision=1, routes=set_up(write_desk(tmp_path, {"A": 1.0}, {})).routes)
+    stage = ConflateStage(KafkaSettings(gather=0.5), Telemetry(), desk, wall=True)
+    fetcher, sleep = SimpleNamespace(), AsyncMock()
+    stage.consumer = SimpleNamespace(_fetcher=fetcher, last_stable_offset=lambda _: end)
+    claim = SimpleNamespace(ready=True, partition=None, position=100)
+    monkeypatch.setattr(conflate_stage, "asyncio", SimpleNamespace(sleep=sleep))
+
+    async def poll():
+        await stage.process([])
+        await stage.process([])
+        await stage.rest([(claim, ["a record"])], 0.1)
+
+    run_apart(poll())
+    assert (stage.max_records, fetcher._max_partition_fetch_bytes) == (100_000, 5 * 2**20)
+    assert sleep.await_args_list == [call(0.4)] * rests
+    assert (fetcher._fetch_min_bytes > 1) == rests
