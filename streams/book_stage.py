@@ -39,7 +39,7 @@ FROM_THE_START = -1
 """The offset of a checkpoint that was brought from another log."""
 
 _EVENT_HEADERS = [("content-type", b"application/cloudevents+json")]
-_READER_WAIT_SECONDS, _LAST_TURN_SECONDS = 0.02, 1.0
+_RETRY_SECONDS, _LAST_TURN_SECONDS = 0.02, 1.0
 
 T = TypeVar("T")
 
@@ -153,7 +153,7 @@ class BookStage(Stage[BookClaim[AnyBook]]):
         with contextlib.suppress(*TRANSIENT):
             async with asyncio.timeout(_LAST_TURN_SECONDS), self._lock:
                 while any(claim.ready and claim.working for claim in self.claims.values()):
-                    await asyncio.sleep(_READER_WAIT_SECONDS)
+                    await asyncio.sleep(_RETRY_SECONDS)
                     await self._take_back()
         await super().release()
 
@@ -166,7 +166,7 @@ class BookStage(Stage[BookClaim[AnyBook]]):
         """Run a function on a copy of a book, on a thread of its own, so that no breach waits."""
 
         def attempt() -> list[T]:
-            if not (lock := self._locks[book]).acquire(timeout=_READER_WAIT_SECONDS):
+            if not (lock := self._locks[book]).acquire(timeout=_RETRY_SECONDS):
                 return []
             try:
                 frozen = copy(book)
@@ -176,7 +176,7 @@ class BookStage(Stage[BookClaim[AnyBook]]):
 
         loop = asyncio.get_running_loop()
         while not (answers := await loop.run_in_executor(self._reading, attempt)):
-            await asyncio.sleep(_READER_WAIT_SECONDS)
+            await asyncio.sleep(_RETRY_SECONDS)
         return answers[0]
 
     def trouble(self) -> str | None:
@@ -331,7 +331,7 @@ class BookStage(Stage[BookClaim[AnyBook]]):
 
     def _send_out(self) -> None:
         ordinary: list[Callable[[], _Outcome[AnyBook]]] = []
-        closes = ordinary.copy()
+        closes: list[Callable[[], _Outcome[AnyBook]]] = []
         for claim in filter(lambda claim: claim.ready, self.claims.values()):
             for seat in claim.seats.values():
                 if seat.due:

@@ -19,7 +19,6 @@ OLDEST_SECONDS = 30.0
 KEPT_FOR_COSTS = 10
 
 Status = TypeVar("Status")
-Other = TypeVar("Other")
 
 
 class Taken(NamedTuple, Generic[Status]):
@@ -71,16 +70,13 @@ class Statuses(Generic[Status]):
         }
 
     def derived(
-        self, others: Mapping[str, Taken[Other]], derive: Callable[[Other], Status]
+        self, others: Mapping[str, Taken[Any]], derive: Callable[[Any], Status]
     ) -> dict[str, Taken[Status]]:
         """From those of another cache, wherever they are newer than ours."""
         for name, other in others.items():
             own = self._taken.get(name)
             if own is None or own.book != other.book or own.at < other.at:
-                self._taken[name] = Taken(
-                    *(other.book, other.revision, other.at, other.cost),
-                    *(derive(other.status), other.recency, other.desk),
-                )
+                self._taken[name] = other._replace(status=derive(other.status))
         return {name: self._taken[name] for name in others}
 
     @property
